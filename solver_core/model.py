@@ -37,8 +37,8 @@ class Model:
         row_lower <= matrix @ x <= row_upper,    column_lower <= x <= column_upper.
 
     The arguments are those of the JSON format. `matrix` and `quadratic` (full and symmetric) are SciPy sparse
-    or dense, and are kept as canonical `csc_array`s. A bound is a scalar or one value per row or column; None,
-    an infinity or a size of 1e20 or more means no bound. Columns default to `[0, inf)`.
+    or dense, and are kept as canonical `csc_array`s. A bound is a scalar or one value per row or column;
+    None, an infinity or a size of 1e20 or more means no bound. Columns default to `[0, inf)`.
 
     The arrays are copied unless `copy=False`, by which the caller gives them up.
     """

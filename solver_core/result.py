@@ -88,7 +88,7 @@ class Result:
     penalty: str = "per_coordinate"
     device: str = "cpu"
     warnings: tuple[str, ...] = ()
-    seconds: Seconds = Seconds(0.0, 0.0, 0.0)  # noqa: RUF009 (frozen)
+    seconds: Seconds = Seconds(0.0, 0.0, 0.0)
 
     def value(self, column: str) -> float:
         """The value of the column with this name."""
