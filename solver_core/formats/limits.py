@@ -1,0 +1,27 @@
+"""How large a model file may be. The defaults lie above any model that one machine can solve."""
+
+from dataclasses import dataclass, fields
+
+from solver_core.errors import ModelTooLargeError
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Past a size, reading stops with ModelTooLargeError; past a length or depth, with ModelError."""
+
+    max_unpacked_bytes: int = 64 * 2**30
+    max_rows: int = 500_000_000
+    max_columns: int = 500_000_000
+    max_nonzeros: int = 2_000_000_000
+    max_token_length: int = 4096
+    max_json_depth: int = 32
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if (value := getattr(self, field.name)) < 1:
+                raise ValueError(f"{field.name} is {value}, but must be at least 1")
+
+    def require_size(self, rows: int = 0, columns: int = 0, nonzeros: int = 0) -> None:
+        for unit, count in (("rows", rows), ("columns", columns), ("nonzeros", nonzeros)):
+            if count > (limit := getattr(self, f"max_{unit}")):
+                raise ModelTooLargeError(f"the model has more than {limit:,} {unit}, the limit (max_{unit})")
