@@ -25,6 +25,12 @@ class Names(Sequence[str]):
         np.cumsum(np.fromiter(map(len, encoded), np.int64, len(encoded)), out=offsets[1:])
         return cls(b"".join(encoded), offsets)
 
+    def only(self, kept: NDArray[np.bool_]) -> "Names":
+        """The names at which `kept` is true."""
+        lengths = np.diff(self.offsets)
+        offsets = np.concatenate([[0], lengths[kept].cumsum()])
+        return Names(np.frombuffer(self.data, np.uint8)[kept.repeat(lengths)].tobytes(), offsets)
+
     def position(self, name: str) -> int:
         """The index of `name`; KeyError if there is none."""
         return self._positions[name]

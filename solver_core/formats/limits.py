@@ -15,6 +15,7 @@ class Limits:
     max_nonzeros: int = 2_000_000_000
     max_token_length: int = 4096
     max_json_depth: int = 32
+    max_compression_ratio: int = 500
 
     def __post_init__(self) -> None:
         for field in fields(self):

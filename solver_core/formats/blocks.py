@@ -1,0 +1,67 @@
+"""The pieces of text that the compiled scanners work on."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver_core.errors import ModelError
+from solver_core.formats.messages import quoted
+
+Bytes: TypeAlias = NDArray[np.uint8]
+Integers: TypeAlias = NDArray[np.int64]
+# One row of (start, end) for each piece of a text.
+Spans: TypeAlias = NDArray[np.int64]
+
+LONGEST_LINE = 16 * 2**20
+LINE_FEED = ord("\n")
+NO_BREAK_SPACE = "\N{NO-BREAK SPACE}".encode()
+
+
+class Block:
+    """A piece of a file, which knows its line numbers."""
+
+    def __init__(self, text: bytes, first_line: int = 1) -> None:
+        self.text = text
+        self.data: Bytes = np.frombuffer(text, np.uint8)
+        self.first_line = first_line
+
+    def line_at(self, position: int) -> int:
+        return self.first_line + int(np.count_nonzero(self.data[:position] == LINE_FEED))
+
+    def line_text(self, position: int) -> bytes:
+        end = self.text.find(b"\n", position)
+        return self.text[self.text.rfind(b"\n", 0, position) + 1 : end if end >= 0 else None]
+
+    def error(self, position: int, problem: str) -> ModelError:
+        line = self.line_at(position)
+        return ModelError(f"line {line}: {problem}, in {quoted(self.line_text(position).strip())}", line=line)
+
+
+def line_blocks(chunks: Iterable[bytes], cut_line: Callable[[bytes], int] | None = None) -> Iterator[Block]:
+    """Blocks that end in a line feed, on which the scanners rely to stay within them.
+
+    `cut_line` may give a place at which a line too long for one chunk can be divided, or -1.
+    """
+    line, held = 1, b""
+    for chunk in chunks:
+        text = held + chunk
+        if end := text.rfind(b"\n") + 1:
+            block = _checked(text[:end], line)
+            yield block
+            line = block.line_at(len(block.text))
+        elif cut_line is not None and (end := max(cut_line(text), 0)):
+            yield _checked(text[:end] + b"\n", line)
+        elif len(text) > LONGEST_LINE:
+            raise _checked(text, line).error(0, f"the line is longer than {LONGEST_LINE:,} bytes")
+        held = text[end:]
+    if held := held.rstrip(b"\0"):
+        yield _checked(held + b"\n", line)
+
+
+def _checked(text: bytes, line: int) -> Block:
+    block = Block(text if text.isascii() else text.replace(NO_BREAK_SPACE, b" "), line)
+    if (position := block.text.find(b"\0")) >= 0:
+        raise block.error(position, "a zero byte stands in the text, so the file is damaged")
+    return block

@@ -1,0 +1,99 @@
+"""Read the fields of a JSON model and build it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from solver_core.errors import ModelError
+from solver_core.formats.json.lists import Lists, number
+from solver_core.formats.json.matrices import read_matrix
+from solver_core.formats.json.stream import Stream
+from solver_core.formats.limits import Limits
+from solver_core.formats.messages import Warnings, quoted
+from solver_core.model import Model, Start
+
+BOUNDS = {
+    "row_lower": ("rows", -np.inf),
+    "row_upper": ("rows", np.inf),
+    "column_lower": ("columns", -np.inf),
+    "column_upper": ("columns", np.inf),
+}
+NAMES = {"row_names": "rows", "column_names": "columns"}
+START = {"x": "columns", "row_duals": "rows"}
+FIELDS = ("name", "sense", "objective", "objective_constant", "matrix", *BOUNDS, *NAMES)
+FIELDS += ("quadratic", "start", "options")
+
+
+def read_json(chunks: Iterable[bytes], limits: Limits, warnings: Warnings) -> tuple[Model, dict[str, Any]]:
+    """The model, and the options that came with it."""
+    stream = Stream(chunks, limits)
+    lists = Lists(stream, limits)
+    if stream.peek() != b"{":
+        raise stream.unexpected("a JSON object with the field 'objective'")
+    given = {field: _read_field(stream, lists, field, limits) for field in stream.members("", FIELDS)}
+    if stream.peek():
+        raise stream.unexpected("the end of the file after the model")
+    given = {field: value for field, value in given.items() if value is not None}
+    if "objective" not in given:
+        raise ModelError("objective is missing: it lists the cost of each column", field="objective")
+    options = given.pop("options", {})
+    rows, columns = _rows(given), len(given["objective"])
+    limits.require_size(rows=rows)
+    if "matrix" in given:
+        given["matrix"] = given["matrix"].assemble(rows, columns, warnings)
+    else:
+        given["matrix"] = sp.csc_array((rows, columns))
+    if (quadratic := given.pop("quadratic", None)) and quadratic.height != 0:
+        given["quadratic"] = quadratic.assemble(columns, columns, warnings)
+    return Model(**given, warnings=warnings.texts(), copy=False), options
+
+
+def _read_field(stream: Stream, lists: Lists, field: str, limits: Limits) -> Any:
+    """None for a field that is null, which is as good as leaving it out."""
+    if field in BOUNDS:
+        return lists.bounds(field, *BOUNDS[field])
+    if stream.peek() == b"n":
+        return stream.plain(field, depth=1)
+    if field == "objective":
+        return lists.finite(field, "columns")
+    if field in ("matrix", "quadratic"):
+        return read_matrix(stream, lists, field, limits)
+    if field in NAMES:
+        return lists.names(field, NAMES[field])
+    if field in ("start", "options") and stream.peek() != b"{":
+        raise stream.unexpected("an object", field)
+    if field == "start":
+        return _read_start(stream, lists)
+    value = stream.plain(field, depth=1)
+    if field == "objective_constant":
+        return number(field, value)
+    if field != "options" and not isinstance(value, str):
+        raise ModelError(f"{field} is {quoted(str(value))}, but must be text", field=field)
+    return value
+
+
+def _read_start(stream: Stream, lists: Lists) -> Start | None:
+    parts = {}
+    for key in stream.members("start", START):
+        if stream.peek() == b"n":
+            stream.plain(f"start.{key}", depth=2)
+        else:
+            parts[key] = lists.finite(f"start.{key}", START[key])
+    return Start(**parts) if parts else None
+
+
+def _rows(given: dict[str, Any]) -> int:
+    """Dense rows and CSR state their number; triplets leave it to the lists that describe the rows."""
+    matrix = given.get("matrix")
+    if matrix is not None and matrix.height is not None:
+        return int(matrix.height)
+    for field in ("row_lower", "row_upper", "row_names"):
+        if not isinstance(value := given.get(field, 0.0), float):
+            if matrix is None and len(value):
+                raise ModelError(
+                    f"{field} describes {len(value)} rows, but matrix is missing", field="matrix"
+                )
+            return len(value)
+    return 0 if matrix is None else int(matrix.implied_rows())

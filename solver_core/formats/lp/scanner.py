@@ -1,0 +1,164 @@
+"""Split the lines of an LP file into tokens, in compiled code."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver_core.formats.blocks import Block, Bytes, Integers, Spans
+from solver_core.formats.lp import tokens as kinds
+from solver_core.formats.lp.tokens import Tokens
+from solver_core.jit import kernel
+
+LINE_FEED, SPACE, ROUND, ROUND_END, COMMA, POINT, COLON, SQUARE, BACKSLASH, SQUARE_END = b"\n (),.:[\\]"
+LETTER_D, LETTER_E = b"de"
+LOWER_CASE = 0x20
+WORD_BYTES = 7
+
+
+def _word(text: bytes) -> int:
+    return int.from_bytes(bytes(byte | LOWER_CASE for byte in text[:WORD_BYTES]), "big")
+
+
+def _starting_kinds() -> NDArray[np.uint8]:
+    table = np.full(256, kinds.NAME, np.uint8)
+    table[list(b"0123456789")] = kinds.NUMBER
+    table[list(b"+-<>=")] = kinds.PLUS, kinds.MINUS, kinds.LESS, kinds.GREATER, kinds.EQUAL
+    table[list(b"[]*^/")] = kinds.OPEN, kinds.CLOSE, kinds.STAR, kinds.CARET, kinds.SLASH
+    table[list(b":;,)")] = kinds.STRAY
+    return table
+
+
+# The kind of token that each byte starts.
+STARTS = _starting_kinds()
+ENDS_NAME = np.array([byte <= SPACE or byte in b"+-<>=:\\*^]" for byte in range(256)])
+_HEADINGS = b"""min max minimize maximize minimise maximise minimum maximum subject such st s.t. st. s.t bound
+bounds gen general generals int integer integers bin binary binaries semi semis semicontinuous sos sos1 sos2
+lazy user delayed model pwl pwlobj scenario end"""
+# Such a word, then the kind that it has.
+SPECIAL_WORDS = np.array(
+    [(_word(word), kinds.KEYWORD) for word in _HEADINGS.split()]
+    + [(_word(word), kinds.NUMBER) for word in (b"inf", b"nan")]
+    + [(_word(b"free"), kinds.FREE)]
+)
+MAY_BE_SPECIAL = np.array([byte | LOWER_CASE in b"bdefgilmnpsu" for byte in range(256)])
+INFINITY = np.frombuffer(b"infinity", np.uint8)
+
+
+def tokenize(block: Block, longest: int) -> Tokens:
+    room = len(block.text)
+    found, spans, lines = np.empty(room, np.uint8), np.empty((room, 2), np.int64), np.empty(room, np.int64)
+    count = _scan(block.data, block.first_line, longest, found, spans, lines)
+    return Tokens(block, found[:count], spans[:count], lines[:count], np.zeros(count))
+
+
+@kernel
+def _end_of_number(data: Bytes, at: int, stands_alone: bool) -> int:
+    """`stands_alone` if no column could follow it."""
+    while STARTS[data[at]] == kinds.NUMBER or data[at] == POINT or data[at] == COMMA:
+        at += 1
+    letter = data[at] | LOWER_CASE
+    if not LETTER_D <= letter <= LETTER_E:
+        return at
+    digits = at + 2 if kinds.PLUS <= STARTS[data[at + 1]] <= kinds.MINUS else at + 1
+    end = digits
+    while STARTS[data[end]] == kinds.NUMBER:
+        end += 1
+    if end == digits:
+        return at
+    if letter == LETTER_E or stands_alone:
+        return end
+    after = end  # `2d1` is a number only where `2 d1` would make no sense: before a name.
+    while data[after] == SPACE:
+        after += 1
+    return end if after > end and STARTS[data[after]] == kinds.NAME and not ENDS_NAME[data[after]] else at
+
+
+@kernel
+def _end_of_name(data: Bytes, start: int, longest: int) -> int:
+    """Brackets inside a name, as in `x[-1]` or `flow(a->b)`, protect the signs between them."""
+    at = start + 1
+    while at - start <= longest and not ENDS_NAME[data[at]]:
+        end = at + 1
+        if data[at] == SQUARE or data[at] == ROUND:
+            depth, ahead = 1, end
+            while depth and data[ahead] > SPACE and ahead - start <= longest:
+                byte = data[ahead]
+                depth += (byte == SQUARE) + (byte == ROUND) - (byte == SQUARE_END) - (byte == ROUND_END)
+                ahead += 1
+            if depth == 0:
+                end = ahead
+        at = end
+    return at
+
+
+@kernel
+def _kind_of_word(data: Bytes, start: int, end: int) -> int:
+    word, infinity = 0, end - start == len(INFINITY)
+    for at in range(min(end - start, len(INFINITY))):
+        letter = data[start + at] | LOWER_CASE
+        infinity &= letter == INFINITY[at]
+        if at < WORD_BYTES:
+            word = word << 8 | letter
+    for special in range(len(SPECIAL_WORDS)):
+        if word == SPECIAL_WORDS[special, 0]:
+            return int(SPECIAL_WORDS[special, 1])
+    return kinds.NUMBER if infinity else kinds.NAME
+
+
+@kernel
+def _scan(
+    data: Bytes, line: int, longest: int, found: NDArray[np.uint8], spans: Spans, lines: Integers
+) -> int:
+    """The span of a label leaves out its colon."""
+    at = count = 0
+    opens_line, previous, after_relation = True, kinds.END, False
+    while at < len(data):
+        byte = data[at]
+        if byte <= SPACE:
+            if byte == LINE_FEED:
+                line += 1
+                opens_line = True
+            at += 1
+            continue
+        if byte == BACKSLASH:
+            while data[at] != LINE_FEED:
+                at += 1
+            continue
+
+        kind, end, following = np.int64(STARTS[byte]), at + 1, STARTS[data[at + 1]]
+        if kind == kinds.NUMBER or (byte == POINT and following == kinds.NUMBER):
+            kind, end = kinds.NUMBER, _end_of_number(data, at, after_relation)
+        elif kind == kinds.NAME:
+            end = _end_of_name(data, at, longest)
+            if byte == ROUND and data[end - 1] != ROUND_END:  # The format has no parentheses.
+                kind = kinds.STRAY
+        elif kind == kinds.MINUS and following == kinds.GREATER:
+            kind, end = kinds.ARROW, at + 2
+        elif kinds.LESS <= kind <= kinds.EQUAL and (following == kinds.EQUAL or kind == kinds.EQUAL):  # noqa: SIM102
+            if kinds.LESS <= following <= kinds.EQUAL:
+                kind, end = min(kind, np.int64(following)), at + 2
+
+        resume = end
+        if kind <= kinds.NUMBER:
+            label_end = end
+            if opens_line:  # There a label may hold anything, as in `1st-shift:`.
+                while data[label_end] > SPACE and data[label_end] != COLON and data[label_end] != BACKSLASH:
+                    label_end += 1
+            colon = label_end
+            while data[colon] <= SPACE and data[colon] != LINE_FEED:
+                colon += 1
+            if data[colon] == COLON:
+                kind = kinds.SET_TYPE if data[colon + 1] == COLON else kinds.LABEL
+                end, resume = label_end, colon + 1
+            elif kind == kinds.NAME and MAY_BE_SPECIAL[byte]:
+                kind = _kind_of_word(data, at, end)
+                after_name = not opens_line and (previous == kinds.NAME or previous == kinds.KEYWORD)  # noqa: SIM109
+                if (kind == kinds.KEYWORD and not opens_line) or (kind == kinds.FREE and not after_name):
+                    kind = kinds.NAME
+
+        found[count] = kinds.TOO_LONG if end - at > longest else kind
+        spans[count, 0], spans[count, 1], lines[count] = at, end, line
+        count += 1
+        if kind != kinds.PLUS and kind != kinds.MINUS:
+            after_relation = kinds.LESS <= kind <= kinds.EQUAL
+        at, opens_line, previous = resume, False, kind
+    return count

@@ -1,0 +1,41 @@
+"""The wording that the readers' errors and warnings share."""
+
+from solver_core.errors import ModelError
+
+LONGEST_QUOTE = 100
+
+
+class UnsupportedError(ModelError):
+    """The file is well formed, but states something that a linear or quadratic program cannot."""
+
+
+class Warnings:
+    """The readings on which solvers disagree: the first of each topic, so that there are never many."""
+
+    def __init__(self) -> None:
+        self._by_topic: dict[str, str] = {}
+
+    def add(self, topic: str, text: str) -> None:
+        self._by_topic.setdefault(topic, text)
+
+    def texts(self) -> list[str]:
+        return list(self._by_topic.values())
+
+
+def quoted(text: str | bytes) -> str:
+    """A user's text, short and with no control characters."""
+    if isinstance(text, bytes):
+        text = text[: 4 * LONGEST_QUOTE + 4].decode(errors="replace")
+    return repr(text if len(text) <= LONGEST_QUOTE else text[:LONGEST_QUOTE] + "...")
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {plural or noun + 's'}"
+
+
+def unsupported(feature: str, line: int) -> UnsupportedError:
+    return UnsupportedError(f"line {line}: the model has {feature}, which ergolp does not solve", line=line)
+
+
+def too_long(limit: int) -> str:
+    return f"a name or number is longer than {limit:,} bytes, the limit (max_token_length)"
