@@ -1,0 +1,1 @@
+"""Where the arrays live and the kernels run."""

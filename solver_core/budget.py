@@ -1,0 +1,55 @@
+"""The clock, the iteration count and the limits on both, shared by all stages of one solve."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Literal
+
+Stop = Literal["time_limit", "iteration_limit", "cancelled"]
+
+
+class Budget:
+    def __init__(
+        self, seconds: float, iterations: int | None = None, cancelled: Callable[[], bool] | None = None
+    ) -> None:
+        self.iterations = 0
+        self.restarts = 0
+        self._began = time.monotonic()
+        self._seconds = seconds
+        self._iteration_limit = math.inf if iterations is None else iterations
+        self._cancelled = cancelled
+        self._was_cancelled = False
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._began
+
+    @property
+    def seconds_left(self) -> float:
+        return self._seconds - self.elapsed
+
+    def allowed(self, iterations: int) -> int:
+        """As many of `iterations` as the limit has room for."""
+        return int(min(iterations, self._iteration_limit - self.iterations))
+
+    def interruption(self) -> Stop | None:
+        """Why work of any kind must stop now, if it must."""
+        self._was_cancelled = self._was_cancelled or (self._cancelled is not None and self._cancelled())
+        if self._was_cancelled:
+            return "cancelled"
+        return "time_limit" if self.seconds_left <= 0 else None
+
+    def stop(self) -> Stop | None:
+        """Why iterating must stop now, if it must."""
+        return self.interruption() or ("iteration_limit" if self.allowed(1) < 1 else None)
+
+    @contextmanager
+    def at_most(self, seconds: float) -> Iterator[None]:
+        """Bring the time limit forward for one stage."""
+        whole = self._seconds
+        self._seconds = min(whole, self.elapsed + seconds)
+        try:
+            yield
+        finally:
+            self._seconds = whole

@@ -1,0 +1,1 @@
+"""The iteration: restart, penalty and stopping rules, written once for every device."""

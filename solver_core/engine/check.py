@@ -1,0 +1,26 @@
+"""What one check tells the rules."""
+
+from dataclasses import dataclass
+
+from solver_core.backends.base import Sums
+from solver_core.engine.scaling import ScaledProblem
+from solver_core.optimality import Errors, Norms
+
+
+@dataclass(frozen=True)
+class Check:
+    iteration: int
+    sums: Sums
+    errors: Errors
+    norms: Norms
+
+    @classmethod
+    def of(cls, iteration: int, sums: Sums, scaled: ScaledProblem, constant: float, norms: Norms) -> "Check":
+        unit = scaled.bound_scale * scaled.cost_scale
+        errors = Errors(
+            objective=unit * sums.objective + constant,
+            dual_objective=unit * (sums.column_support + sums.row_support) + constant,
+            primal=scaled.bound_scale * sums.primal_residual**0.5 / norms.bounds,
+            dual=scaled.cost_scale * sums.dual_residual**0.5 / norms.cost,
+        )
+        return cls(iteration, sums, errors, norms)

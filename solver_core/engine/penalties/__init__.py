@@ -1,0 +1,1 @@
+"""Rules that choose the step sizes. Each acts only between epochs."""

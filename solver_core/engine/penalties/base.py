@@ -1,0 +1,26 @@
+"""What the loop asks of a penalty rule."""
+
+from abc import ABC, abstractmethod
+
+from solver_core.backends.base import Backend, Sums
+from solver_core.engine.check import Check
+
+
+class Penalty(ABC):
+    """Keeps `backend.columns.steps` (tau) and `backend.rows.steps` (eta) valid: `||eta^.5 A tau^.5|| <= 1`."""
+
+    def __init__(self, backend: Backend) -> None:
+        self.backend = backend
+        self.sigma = 1.0
+
+    @abstractmethod
+    def begin(self, warm: bool) -> None:
+        """Set the first steps. The candidate is the starting point, which the user gave if `warm`."""
+
+    @abstractmethod
+    def update(self, check: Check) -> None:
+        """Set the next epoch's steps, from the one that has just ended."""
+
+    def merit(self, sums: Sums) -> float:
+        """What restarts watch. By default, the fixed-point residual in the method's own norm."""
+        return float(max(sums.column_drift + sums.row_drift + 2 * sums.coupling, 0.0) ** 0.5)

@@ -1,0 +1,72 @@
+"""The EPR-LP paper's rule: one sigma, the ratio of how far x and y moved in the last epoch."""
+
+import numpy as np
+
+from solver_core.backends.base import Backend, Sums
+from solver_core.engine.check import Check
+from solver_core.engine.penalties.base import Penalty
+from solver_core.problem import norm
+
+# Outside these ranges the paper sets sigma back to 1.
+MOVEMENT_RANGE = (1e-16, 1e12)
+ERROR_RATIO_RANGE = (1e-8, 1e8)
+
+POWER_ITERATIONS = 300
+POWER_TOLERANCE = 1e-5
+# The power method approaches the eigenvalue from below.
+EIGENVALUE_MARGIN = 1.01
+
+
+class Movement(Penalty):
+    """`tau = sigma` and `eta = 1 / (lambda sigma)`, where lambda bounds the eigenvalues of AA'."""
+
+    def __init__(self, backend: Backend) -> None:
+        super().__init__(backend)
+        self.eigenvalue = largest_eigenvalue(backend)
+
+    def begin(self, warm: bool) -> None:
+        self.set_sigma(1.0)
+
+    def update(self, check: Check) -> None:
+        columns, rows = self.backend.columns, self.backend.rows
+        moved_x = norm(columns.candidate - columns.anchor)
+        moved_y = norm(rows.candidate - rows.anchor) * self.eigenvalue**0.5
+        least, most = MOVEMENT_RANGE
+        primal, dual = check.errors.primal, self._dual_error(check)
+        trusted = (
+            least < moved_x < most
+            and least < moved_y < most
+            and ERROR_RATIO_RANGE[0] * primal < dual < ERROR_RATIO_RANGE[1] * primal
+        )
+        self.set_sigma(moved_x / moved_y if trusted else 1.0)
+
+    def merit(self, sums: Sums) -> float:
+        """The weighted primal and dual infeasibility."""
+        return float(
+            (sums.scaled_primal_residual / self.sigma + self.sigma * sums.drift_dual_residual) ** 0.5
+        )
+
+    def set_sigma(self, sigma: float) -> None:
+        self.sigma = sigma
+        self.backend.columns.steps.fill(sigma)
+        self.backend.rows.steps.fill(1 / (self.eigenvalue * sigma))
+
+    def _dual_error(self, check: Check) -> float:
+        """With the paper's z, the mean of z_bar."""
+        backend = self.backend
+        residual = backend.columns.drift / self.sigma + backend.multiply_transposed(backend.rows.drift)
+        return backend.problem.cost_scale * norm(residual / backend.columns.factors) / check.norms.cost
+
+
+def largest_eigenvalue(backend: Backend) -> float:
+    """A safe estimate for AA', by the power method. Scaling has already made 1 an upper bound."""
+    vector = backend.upload(np.random.default_rng(0).standard_normal(backend.problem.by_row.rows))
+    estimate = 0.0
+    for _ in range(POWER_ITERATIONS):
+        if (size := norm(vector)) == 0:
+            break
+        vector = backend.multiply(backend.multiply_transposed(vector / size))
+        previous, estimate = estimate, norm(vector)
+        if 0 <= estimate - previous < POWER_TOLERANCE * estimate:
+            return min(EIGENVALUE_MARGIN * estimate, 1.0)
+    return 1.0

@@ -1,0 +1,128 @@
+"""Diagonal scaling: the engine iterates on a copy of the problem whose entries are all of a size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from solver_core.arrays import Sparse, Vector
+from solver_core.csr import Csr
+from solver_core.jit import kernel
+from solver_core.problem import Box, Point, Problem, norm
+
+GEOMETRIC_SWEEPS = 12
+RUIZ_SWEEPS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledProblem:
+    """The matrix is `diag(row_factors) A diag(column_factors)`; bounds and costs are then normalised."""
+
+    by_row: Csr
+    by_column: Csr
+    cost: Vector
+    columns: Box
+    rows: Box
+    quadratic: Sparse | None
+    row_factors: Vector
+    column_factors: Vector
+    bound_scale: float
+    cost_scale: float
+
+    def scale(self, point: Point) -> Point:
+        x, y = point
+        return Point(x / self.column_factors / self.bound_scale, y / self.row_factors / self.cost_scale)
+
+    def unscale(self, point: Point) -> Point:
+        x, y = point
+        return Point(x * self.column_factors * self.bound_scale, y * self.row_factors * self.cost_scale)
+
+
+def scale(problem: Problem, geometric_sweeps: int = GEOMETRIC_SWEEPS) -> ScaledProblem:
+    """Geometric-mean sweeps, Ruiz sweeps, then Pock-Chambolle, which leaves the matrix's norm at most 1."""
+    by_column = Csr.of(problem.matrix)
+    row, column = np.ones(len(problem.rows.lower)), np.ones(len(problem.cost))
+    if geometric_sweeps:
+        _geometric_mean(
+            by_column._replace(values=np.log(np.abs(by_column.values))), row, column, geometric_sweeps
+        )
+    for sweep in range(RUIZ_SWEEPS + 1):
+        _equilibrate(by_column, row, column, sweep == RUIZ_SWEEPS)
+    return scale_by(problem, by_column, row, column)
+
+
+def scale_by(problem: Problem, by_column: Csr, row: Vector, column: Vector) -> ScaledProblem:
+    by_column = by_column._replace(values=_scaled_values(by_column, row, column))
+    arrays = by_column.values, by_column.indices.view(np.int32), by_column.starts.view(np.int32)
+    bound_scale = 1 + norm(problem.rows.sizes() * row)
+    cost_scale = 1 + norm(problem.cost * column)
+    quadratic = None
+    if problem.quadratic is not None:
+        factors = sp.diags_array(column)
+        quadratic = sp.csc_array(factors @ problem.quadratic @ factors * (bound_scale / cost_scale))
+    return ScaledProblem(
+        by_row=Csr.of(sp.csc_array(arrays, shape=problem.matrix.shape).tocsr()),
+        by_column=by_column,
+        cost=problem.cost * column / cost_scale,
+        columns=Box(*(side / column / bound_scale for side in problem.columns)),
+        rows=Box(*(side * row / bound_scale for side in problem.rows)),
+        quadratic=quadratic,
+        row_factors=row,
+        column_factors=column,
+        bound_scale=bound_scale,
+        cost_scale=cost_scale,
+    )
+
+
+@kernel
+def _geometric_mean(logarithms: Csr, row: Vector, column: Vector, sweeps: int) -> None:
+    """In turn, give each row and each column a geometric mean of 1. The factors are logarithms meanwhile."""
+    starts, indices, values = logarithms
+    lengths, totals = np.zeros(len(row)), np.zeros(len(row))
+    for k in range(len(values)):
+        lengths[indices[k]] += 1
+        totals[indices[k]] += values[k]
+    for _ in range(sweeps):
+        for i in range(len(row)):
+            row[i] = totals[i] / max(lengths[i], 1.0)
+            totals[i] = 0.0
+        for j in range(len(column)):
+            total = 0.0
+            for k in range(starts[j], starts[j + 1]):
+                total += values[k] - row[indices[k]]
+            column[j] = total / max(float(starts[j + 1] - starts[j]), 1.0)
+            for k in range(starts[j], starts[j + 1]):
+                totals[indices[k]] += values[k] - column[j]
+    for i in range(len(row)):
+        row[i] = np.exp(-row[i])
+    for j in range(len(column)):
+        column[j] = np.exp(-column[j])
+
+
+@kernel
+def _equilibrate(by_column: Csr, row: Vector, column: Vector, by_sum: bool) -> None:
+    """Divide each row and column by the root of its largest entry, or of the sum of its entries."""
+    starts, indices, values = by_column
+    row_sizes = np.zeros(len(row))
+    for j in range(len(column)):
+        column_size = 0.0
+        for k in range(starts[j], starts[j + 1]):
+            i = indices[k]
+            size = abs(values[k]) * row[i] * column[j]
+            column_size = column_size + size if by_sum else max(column_size, size)
+            row_sizes[i] = row_sizes[i] + size if by_sum else max(row_sizes[i], size)
+        if column_size > 0:
+            column[j] /= np.sqrt(column_size)
+    for i in range(len(row)):
+        if row_sizes[i] > 0:
+            row[i] /= np.sqrt(row_sizes[i])
+
+
+@kernel
+def _scaled_values(by_column: Csr, row: Vector, column: Vector) -> Vector:
+    starts, indices, values = by_column
+    scaled = np.empty(len(values))
+    for j in range(len(column)):
+        for k in range(starts[j], starts[j + 1]):
+            scaled[k] = values[k] * row[indices[k]] * column[j]
+    return scaled

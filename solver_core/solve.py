@@ -1,0 +1,125 @@
+"""The entry point: a model in, a result out.
+
+The papers' symbols, and their names here:
+
+    min c'x  subject to  L <= Ax <= U, l <= x <= u      Problem.cost, .matrix, .rows, .columns
+    x, y, z                                             x, row_duals, reduced_costs
+    sigma; tau, eta                                     Penalty.sigma; Side.steps of columns, rows
+    w, w_0, the ergodic mean of w_bar                   Side.current, .anchor, .candidate
+
+`Result` says what the vectors mean under each status.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver_core import devices
+from solver_core.applicability import require_solvable
+from solver_core.budget import Budget
+from solver_core.engine.loop import Outcome
+from solver_core.engine.variant import Variant
+from solver_core.hooks import Hooks
+from solver_core.model import Model, Start
+from solver_core.optimality import Assessment, assess
+from solver_core.options import Options
+from solver_core.problem import Point, Problem, objective_sign
+from solver_core.report import Report, label
+from solver_core.result import Certificate, Residuals, Result, Seconds, finite_or_none
+from solver_core.stages import Stages
+
+NO_HOOKS = Hooks()
+
+
+def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start | None = None) -> Result:
+    """Solve in this process. `start` takes the place of the model's own."""
+    budget = Budget(options.time_limit, options.iteration_limit, hooks.cancelled)
+    require_solvable(model, options)
+    variant = Variant.of(options, devices.choose(options.device))
+    problem = Problem.of(model)
+    report = Report(model, hooks, budget)
+    report.model()
+    report.log(
+        f"Method {variant.method}, step {variant.step}, penalty {variant.penalty}, "
+        f"device {variant.device}, tolerance {options.tolerance:g}"
+    )
+    stages = Stages(problem, variant, options.tolerance, budget, report)
+    # Overflow is a verdict (`numerical_error`), not something to warn of.
+    with np.errstate(all="ignore"):
+        if crossing := _crossed_bounds(model):
+            report.warn(crossing)
+            outcome = Outcome("infeasible")
+        else:
+            outcome = stages.run(_first_point(model, problem, start or model.start), options.presolve)
+        assessment = None if outcome.point is None else assess(problem, outcome.point)
+
+    total = budget.elapsed
+    result = Result(
+        status=outcome.status,
+        column_names=model.column_names,
+        row_names=model.row_names,
+        certificate=_certificate(outcome),
+        iterations=budget.iterations,
+        restarts=budget.restarts,
+        method=variant.method,
+        step=variant.step,
+        penalty=variant.penalty,
+        device=variant.device,
+        warnings=tuple(report.warnings),
+        seconds=Seconds(stages.presolve_seconds, total - stages.presolve_seconds, total),
+    )
+    if assessment is not None:
+        result = _with_point(result, assessment, objective_sign(model))
+    report.result(result, None if assessment is None or outcome.ray is not None else assessment.errors)
+    report.ray(result, problem)
+    return result
+
+
+def warm_up() -> None:
+    """Load the CPU kernels, compiling them if this is the first time, so that no solve pays for it."""
+    solve(devices.sample_model(), Options(device="cpu", presolve=False))
+
+
+def _crossed_bounds(model: Model) -> str | None:
+    for kind, lower, upper, names in (
+        ("column", model.column_lower, model.column_upper, model.column_names),
+        ("row", model.row_lower, model.row_upper, model.row_names),
+    ):
+        if (crossed := lower > upper).any():
+            index = int(crossed.argmax())
+            return f"{label(kind, names, index)} has lower bound {lower[index]} above its upper bound {upper[index]}"
+    return None
+
+
+def _first_point(model: Model, problem: Problem, start: Start | None) -> Point | None:
+    if start is None or (start.x is None and start.row_duals is None):
+        return None
+    start, origin = start.checked(model.rows, model.columns), problem.origin()
+    return Point(
+        origin.x if start.x is None else start.x,
+        origin.y if start.row_duals is None else objective_sign(model) * start.row_duals,
+    )
+
+
+def _certificate(outcome: Outcome) -> Certificate | None:
+    if outcome.ray is None:
+        return None
+    if outcome.status == "infeasible":
+        return Certificate("infeasible", row_ray=outcome.ray)
+    return Certificate("unbounded", column_ray=outcome.ray)
+
+
+def _with_point(result: Result, assessment: Assessment, sign: float) -> Result:
+    """Adding 0.0 turns a negative zero into a plain one."""
+    errors = assessment.errors
+    result = replace(result, x=assessment.point.x + 0.0, row_activities=assessment.activities + 0.0)
+    if result.status == "unbounded":  # The point shows feasibility, and no more.
+        return replace(result, residuals=Residuals(finite_or_none(errors.primal), None, None))
+    return replace(
+        result,
+        objective=finite_or_none(sign * errors.objective + 0.0),
+        dual_objective=finite_or_none(sign * errors.dual_objective + 0.0),
+        row_duals=sign * assessment.point.y + 0.0,
+        reduced_costs=sign * assessment.reduced_costs + 0.0,
+        residuals=Residuals(*map(finite_or_none, (errors.primal, errors.dual, errors.gap))),
+    )
