@@ -1,0 +1,1 @@
+"""ergolp beside its peers on the same models: `python -m benchmarks.compare --help`."""

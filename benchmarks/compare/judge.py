@@ -1,0 +1,75 @@
+"""The one test of every answer, recomputed on the original model. It shares no code with any entrant."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.linalg import norm
+
+from benchmarks.compare.problem import Answer, Problem, Vector
+
+
+def measure_errors(problem: Problem, answer: Answer) -> dict[str, float] | None:
+    """The relative `primal`, `dual` and `gap` errors, and the `objective` in the model's own sense.
+
+    None when the answer holds no finite point of the right size. `x` is first moved into its bounds and
+    duals of an impossible sign are dropped, so that such faults show in the errors.
+    """
+    rows, columns = problem.matrix.shape
+    x, y = _usable(answer.x, columns), _usable(answer.row_duals, rows)
+    if x is None or y is None:
+        return None
+    x = np.clip(x, problem.column_lower, problem.column_upper)
+    y = _allowed(y, problem.row_lower, problem.row_upper)
+    with np.errstate(over="ignore", invalid="ignore"):
+        curvature = np.zeros(columns) if problem.quadratic is None else problem.quadratic @ x
+        gradient = problem.costs + curvature - problem.matrix.T @ y
+        objective = float(problem.costs @ x + x @ curvature / 2 + problem.constant)
+        row_part = _support(y, problem.row_lower, problem.row_upper) - x @ curvature / 2 + problem.constant
+
+        def dual_and_gap(z: Vector) -> tuple[float, float]:
+            bound = row_part + _support(z, problem.column_lower, problem.column_upper)
+            dual = norm(gradient - z) / (1 + norm(problem.costs))
+            return float(dual), float(abs(objective - bound) / (1 + abs(objective) + abs(bound)))
+
+        dual, gap = min(map(dual_and_gap, _reduced_costs(problem, answer, x, gradient)), key=max)
+        errors = {"primal": _primal_error(problem, x), "dual": dual, "gap": gap}
+    errors["objective"] = problem.sign * objective
+    return errors if all(map(math.isfinite, errors.values())) else None
+
+
+def _primal_error(problem: Problem, x: Vector) -> float:
+    activity = problem.matrix @ x
+    violation = activity - np.clip(activity, problem.row_lower, problem.row_upper)
+    sizes = np.maximum(abs(_finite(problem.row_lower)), abs(_finite(problem.row_upper)))
+    return float(norm(violation) / (1 + norm(sizes)))
+
+
+def _reduced_costs(problem: Problem, answer: Answer, x: Vector, gradient: Vector) -> Iterator[Vector]:
+    """Each way in which solvers complete (x, y) with reduced costs. Any one that passes is a proof."""
+    lower, upper = problem.column_lower, problem.column_upper
+    whole = _allowed(gradient, lower, upper)
+    yield whole
+    # PDLP's: what pushes on a distant bound counts as a residual, rather than as a gap.
+    pushed_on = np.where(whole > 0, lower, upper)
+    yield np.where(abs(x - pushed_on) <= abs(x), whole, 0.0)
+    if (own := _usable(answer.reduced_costs, len(x))) is not None:
+        yield _allowed(own, lower, upper)
+
+
+def _usable(values: Vector | None, length: int) -> Vector | None:
+    return values if values is not None and len(values) == length and np.isfinite(values).all() else None
+
+
+def _finite(bounds: Vector) -> Vector:
+    return np.where(np.isfinite(bounds), bounds, 0.0)
+
+
+def _allowed(multipliers: Vector, lower: Vector, upper: Vector) -> Vector:
+    """A multiplier may be positive only on a lower bound, and negative only on an upper one."""
+    exists = np.isfinite(np.where(multipliers > 0, lower, upper))
+    return np.where(exists, multipliers, 0.0)
+
+
+def _support(multipliers: Vector, lower: Vector, upper: Vector) -> float:
+    return float(multipliers @ np.where(multipliers > 0, _finite(lower), _finite(upper)))

@@ -1,0 +1,82 @@
+"""Measurements, one JSON object a line. The file only grows, so several runs may share it."""
+
+import fcntl
+import json
+import os
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What all entrants in one table have in common."""
+
+    threads: int
+    time_limit: float
+    tolerance: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """One solve, as measured. `status` is the entrant's own word; verdicts are made by the report."""
+
+    model: str
+    solver: str
+    status: str
+    seconds: float | None = None
+    cpu_seconds: float | None = None
+    iterations: int | None = None
+    primal: float | None = None
+    dual: float | None = None
+    gap: float | None = None
+    objective: float | None = None
+    objective_error: float | None = None
+    rows: int | None = None
+    columns: int | None = None
+    nonzeros: int | None = None
+    version: str = ""
+    load: float | None = None
+    measured_at: str = ""
+    note: str = ""
+
+
+class RecordFile:
+    """The records in one file that were made under these settings."""
+
+    def __init__(self, path: Path, settings: Settings) -> None:
+        self._path = path
+        self._stamp = {"format": FORMAT_VERSION, **asdict(settings)}
+
+    def read(self) -> dict[tuple[str, str], Record]:
+        """The newest record of each (solver, model)."""
+        records = {}
+        names = {field.name for field in fields(Record)}
+        for line in self._path.read_bytes().splitlines() if self._path.exists() else []:
+            try:
+                values = json.loads(line)
+            except ValueError:  # A run was killed while it wrote; that solve is measured again.
+                continue
+            if any(values.get(name) != wanted for name, wanted in self._stamp.items()):
+                continue
+            key = values["solver"], values["model"]
+            records[key] = None if values.get("forget") else {k: values[k] for k in values.keys() & names}
+        return {key: Record(**values) for key, values in records.items() if values is not None}
+
+    def add(self, record: Record) -> None:
+        self._append([asdict(record)])
+
+    def forget(self, solver: str, models: list[str]) -> None:
+        """Withdraw these records at once, so that an interrupted repeat never mixes old figures with new."""
+        self._append([{"model": model, "solver": solver, "forget": True} for model in models])
+
+    def _append(self, entries: list[dict[str, Any]]) -> None:
+        text = "".join(json.dumps(self._stamp | entry, allow_nan=False) + "\n" for entry in entries)
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        with self._path.open("a+b") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            size = file.seek(0, os.SEEK_END)
+            cut_short = size > 0 and os.pread(file.fileno(), 1, size - 1) != b"\n"
+            file.write((("\n" if cut_short else "") + text).encode())
