@@ -1,0 +1,97 @@
+# With an NVIDIA GPU:  docker compose up --detach --build
+# Without one:         docker compose up --detach --build api worker-cpu
+# Then make a key:     docker compose exec api ergolp keys create NAME --admin
+# Settings go in .env; see .env.example.
+name: ergolp
+
+x-lasting: &lasting
+  restart: unless-stopped
+  logging:
+    driver: local # Rotates its files, unlike the default.
+
+x-ergolp: &ergolp
+  <<: *lasting
+  build:
+    context: .
+    target: cpu
+  init: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  env_file:
+    - path: .env
+      required: false
+  environment:
+    ERGOLP_DATA_DIR: /data
+    ERGOLP_REDIS_URL: redis://redis:6379/0
+    ERGOLP_REQUIRE_KEY: "true"
+  volumes: ["data:/data"]
+  networks: [default, queue]
+  depends_on:
+    redis:
+      condition: service_healthy
+  stop_grace_period: 30s # For a worker to hand its job back to the queue.
+
+x-worker: &worker
+  <<: *ergolp
+  healthcheck:
+    test: [CMD, ergolp, worker, --check]
+    interval: 30s
+    timeout: 20s
+    start_period: 3m # The kernels may have to compile.
+
+services:
+  redis:
+    <<: *lasting
+    image: redis:7.4-alpine
+    # A job is on disk before it is acknowledged, and is never evicted.
+    command: [redis-server, --appendonly, "yes", --appendfsync, always, --maxmemory-policy, noeviction]
+    volumes: ["redis:/data"]
+    networks: [queue]
+    healthcheck:
+      test: [CMD-SHELL, "redis-cli ping | grep -q PONG"]
+      interval: 5s
+      timeout: 3s
+      start_period: 2m # It replays its file first.
+
+  api:
+    <<: *ergolp
+    command: [api, --host, 0.0.0.0, --port, "8000"]
+    ports: ["${PUBLISH:-8000}:8000"]
+    healthcheck:
+      test:
+        - CMD
+        - python
+        - -c
+        - import urllib.request as r; r.build_opener(r.ProxyHandler({})).open("http://127.0.0.1:8000/healthz")
+      interval: 10s
+      timeout: 5s
+      start_period: 1m
+
+  worker:
+    <<: *worker
+    build:
+      context: .
+      target: cuda
+      args:
+        CUDA: ${CUDA:-12}
+    command: [worker, --device, cuda]
+    deploy:
+      resources:
+        reservations:
+          devices:
+            - driver: nvidia
+              device_ids: ["${GPU:-0}"]
+              capabilities: [gpu]
+
+  worker-cpu:
+    <<: *worker
+    profiles: [cpu]
+    command: [worker, --device, cpu]
+
+networks:
+  queue:
+    internal: true
+
+volumes:
+  data: # Models, results and logs
+  redis: # Jobs, the queue and keys
