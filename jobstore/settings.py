@@ -49,6 +49,7 @@ class Settings(BaseSettings):
     # Limits on one model
     max_upload_bytes: ByteSize = Field(default=ByteSize(16 * 2**30), ge=1)
     max_unpacked_bytes: ByteSize = Field(default=ByteSize(_LIMITS.max_unpacked_bytes), ge=1)
+    max_compression_ratio: int = Field(default=_LIMITS.max_compression_ratio, ge=1)
     max_rows: int = Field(default=_LIMITS.max_rows, ge=1)
     max_columns: int = Field(default=_LIMITS.max_columns, ge=1)
     max_nonzeros: int = Field(default=_LIMITS.max_nonzeros, ge=1)
@@ -84,7 +85,9 @@ class Settings(BaseSettings):
         except ValidationError as error:
             fault = error.errors()[0]
             reason = fault["msg"].removeprefix("Value error, ")
-            raise SetupError(f"ERGOLP_{str(fault['loc'][0]).upper()} is not valid: {reason}") from None
+            name = str(fault["loc"][0])
+            source = f"ERGOLP_{name.upper()}" if overrides.get(name) is None else repr(overrides[name])
+            raise SetupError(f"{source} is not a valid {name}: {reason}") from None
 
     @property
     def limits(self) -> Limits:

@@ -1,0 +1,7 @@
+-- The job's log and progress are in the store now.
+local job = load(request.id)
+if job and call('ZREM', UNARCHIVED, job.id) == 1 then
+  update(job, { archived = 1, report = false, stride = false, faults = false })
+  call('DEL', log_key(job.id), progress_key(job.id))
+end
+return cjson.encode({ job = job })

@@ -1,0 +1,46 @@
+-- Everything that a running attempt says: it renews the lease, and may add output or end the attempt.
+local MOST_PROGRESS_POINTS = 400
+
+local function is_multiple(point, stride) return cjson.decode(point).number % stride == 0 end
+
+-- The history keeps every stride-th point, and the stride doubles whenever it grows too long.
+local function add_progress(job, text)
+  local key, number, stride = progress_key(job.id), (job.progress_count or 0) + 1, tonumber(job.stride or 1)
+  local point = '{"number":' .. number .. ',"progress":' .. text .. '}'
+  if number > 2 and (number - 1) % stride ~= 0 then call('ZREMRANGEBYSCORE', key, number - 1, number - 1) end
+  call('ZADD', key, number, point)
+  if call('ZCARD', key) > MOST_PROGRESS_POINTS then
+    stride = 2 * stride
+    for _, old in ipairs(call('ZRANGE', key, 1, -2)) do
+      if not is_multiple(old, stride) then call('ZREM', key, old) end
+    end
+  end
+  update(job, { progress = text, progress_count = number, stride = stride })
+end
+
+local job = load(request.id)
+if not is_current(job) then return cjson.encode({ current = false }) end
+call('ZADD', LEASES, now + request.lease_ms, job.id)
+
+if request.number > tonumber(job.report) then
+  update(job, { report = request.number, spent = request.spent, checkpoint = request.checkpoint })
+  if request.log ~= '' then append_log(job.id, request.log) end
+  for _, text in ipairs(request.progress) do add_progress(job, text) end
+  if request.log ~= '' or #request.progress > 0 then announce('output', job.id) end
+end
+
+local ending = request.ending
+if ending and ending.state == 'queued' then
+  release(job, ending.error, ending.is_fault)
+elseif ending then
+  update(job, { error = ending.error, summary = ending.summary, warnings = ending.warnings })
+  if ending.error then append_log(job.id, 'Failed: ' .. ending.error .. '\n') end
+  if ending.summary then
+    update(job, { result = request.attempt })
+    charge(job, ending.bytes)
+    count('status:' .. cjson.decode(ending.summary).status)
+  end
+  call('HINCRBYFLOAT', TOTALS, 'solve_seconds', request.spent)
+  conclude(job, ending.state)
+end
+return cjson.encode({ current = true })
