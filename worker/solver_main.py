@@ -1,0 +1,68 @@
+"""The solver process: it warms up once, then solves the jobs that its worker sends, one at a time."""
+
+import logging
+import os
+import queue
+import threading
+from dataclasses import asdict
+
+from jobstore.processes import Channel, join_parent
+from jobstore.settings import Settings
+from jobstore.store import Store
+from solver_core.errors import DeviceError
+from worker.orders import Order
+
+log = logging.getLogger("worker.solver")
+
+
+def main() -> None:
+    channel, settings = join_parent("solver")
+    try:
+        _prepare(channel, "cpu" if settings.worker_device == "cpu" else "cuda")
+    except DeviceError as error:
+        channel.send(kind="refused", reason=str(error))
+        return
+    _serve(channel, settings)
+
+
+def _prepare(channel: Channel, kind: str) -> None:
+    # Imported only now that this process is sure to die with its parent: it takes seconds.
+    from solver_core.devices import check_device, list_devices
+    from solver_core.solve import warm_up
+
+    device = next((device for device in list_devices() if device.kind == kind), None)
+    if device is None:
+        raise DeviceError("no CUDA device was found: run `ergolp doctor` to see why")
+    channel.send(kind="device", name=device.name, memory_bytes=device.memory_bytes)
+    warm_up()
+    if kind == "cuda":
+        log.info(check_device(device))
+
+
+def _serve(channel: Channel, settings: Settings) -> None:
+    from worker.solving import Solving
+
+    store = Store(settings)
+    inbox: queue.SimpleQueue[Solving] = queue.SimpleQueue()
+
+    def listen() -> None:
+        current: Solving | None = None
+        try:
+            while message := channel.receive():
+                if message["kind"] == "solve":
+                    inbox.put(current := Solving(Order(**message["order"]), settings, store, channel))
+                elif current is not None:
+                    current.stop(message["reason"])
+        finally:  # The worker is gone.
+            os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    channel.send(kind="ready")
+    while True:
+        solving = inbox.get()
+        ending = solving.run()
+        channel.send(kind="ended", ending=asdict(ending), spoilt=solving.spoilt_process)
+
+
+if __name__ == "__main__":
+    main()
