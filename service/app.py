@@ -1,0 +1,36 @@
+"""The FastAPI application."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from prometheus_client import CollectorRegistry, ProcessCollector
+
+from service import dashboard
+from service.backend import Backend
+from service.error_replies import install_error_replies
+from service.observation import Observation
+from service.openapi import DESCRIPTION, complete_schema
+from service.routes import downloads, events, jobs, operations, submit
+
+
+def create_app(backend: Backend) -> FastAPI:
+    app = FastAPI(
+        title="ergolp",
+        version=version("ergolp"),
+        description=DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        lifespan=lambda _: backend.running(),
+    )
+    app.state.backend = backend
+    app.state.metrics = CollectorRegistry()
+    ProcessCollector(registry=app.state.metrics)
+    app.add_middleware(Observation, registry=app.state.metrics)
+    install_error_replies(app)
+    for routes in (submit, jobs, downloads, events, operations):
+        app.include_router(routes.router)
+    app.include_router(dashboard.router, include_in_schema=False)
+    complete_schema(app)
+    return app

@@ -1,0 +1,1 @@
+"""Work on models and results that is too heavy or too risky for the API process."""
