@@ -1,0 +1,3 @@
+from ergolp.cli import main
+
+main()

@@ -1,0 +1,163 @@
+"""Starts Redis, the API and the workers, starts again any that dies, and stops them in order."""
+
+import logging
+import os
+import signal
+import time
+from contextlib import ExitStack, closing, suppress
+
+from redis import RedisError
+
+from ergolp.serving import exit_codes
+from ergolp.serving.announcer import Announcer
+from ergolp.serving.data_folder import locked
+from ergolp.serving.embedded_redis import EmbeddedRedis
+from ergolp.serving.parts import ApiPart, Part, WorkerPart
+from jobstore.attempts import Attempts
+from jobstore.database import Database
+from jobstore.errors import SetupError
+from jobstore.keys import Keys
+from jobstore.processes import describe_exit
+from jobstore.roster import Roster
+from jobstore.settings import Settings
+from service.listening import listen, refuse_exposure_without_keys
+from worker.gpus import count_gpus
+
+log = logging.getLogger(__name__)
+
+TICK_SECONDS = 0.1
+# A server that was just killed, or an `ergolp keys`, may hold the folder or the port for a moment more.
+PATIENCE_SECONDS = 2.0
+# Beyond the time that a solver gets to stop: enough to save its checkpoint.
+STOP_MARGIN_SECONDS = 15
+
+
+def serve(settings: Settings) -> None:
+    """Returns after Ctrl-C or SIGTERM. Raises SetupError."""
+    with ExitStack() as stack:
+        stack.enter_context(locked(settings.data_dir, PATIENCE_SECONDS))
+        settings = settings.model_copy(update={"port": _free_port(settings)})
+        database = stack.enter_context(closing(Database(settings)))
+        supervisor = Supervisor(database)
+        if settings.redis_url is None:
+            supervisor.redis = stack.enter_context(closing(EmbeddedRedis(database)))
+            supervisor.redis.start_and_wait()
+        with suppress(RedisError):  # The API waits for a Redis that is away, and checks the same.
+            database.prepare()
+            refuse_exposure_without_keys(settings, Keys(database))
+        stack.callback(supervisor.stop_parts)
+        supervisor.run()
+
+
+def worker_devices(workers: int | None, gpus: int) -> list[str]:
+    """One worker for each GPU. Any more than that, or one if there is no GPU, on the CPU."""
+    count = max(gpus, 1) if workers is None else workers
+    return [f"cuda:{index}" if index < gpus else "cpu" for index in range(count)]
+
+
+class Supervisor:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._settings = settings = database.settings
+        self._environment = {
+            "ERGOLP_DATA_DIR": str(settings.data_dir),
+            "ERGOLP_HOST": settings.host,
+            "ERGOLP_PORT": str(settings.port),
+            "ERGOLP_ALLOW_OPEN": str(settings.allow_open),
+        }
+        self.redis: EmbeddedRedis | None = None
+        self._api = ApiPart(self._environment)
+        self._workers: list[WorkerPart] = []
+        self._dead_workers: set[str] = set()
+        self._announcer = Announcer(database)
+        self._stop_requests = 0
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # `nohup` is respected.
+                signal.signal(number, self._request_stop)
+
+    def run(self) -> None:
+        self._api.start()
+        devices = worker_devices(self._settings.workers, count_gpus() if self._settings.workers != 0 else 0)
+        if len(devices) > 1 and self._settings.worker_threads is None:
+            self._environment["ERGOLP_WORKER_THREADS"] = str(max(_cores() // len(devices), 1))
+        self._workers = [WorkerPart(device, self._environment) for device in devices]
+        while not self._stop_requests:
+            for part in [*filter(None, [self.redis]), self._api, *self._workers]:
+                self._look_after(part)
+            self._release_dead_workers()
+            self._announcer.update({worker.name for worker in self._workers})
+            time.sleep(TICK_SECONDS)
+        log.info("stopping; running jobs go back to the queue")
+
+    def stop_parts(self) -> None:
+        """Redis stays until the workers have handed their jobs back. A second Ctrl-C ends the wait."""
+        parts = [self._api, *self._workers]
+        deadline = time.monotonic() + self._settings.stop_seconds + STOP_MARGIN_SECONDS
+        for part in parts:
+            part.ask_to_stop()
+        while (
+            any(part.is_running for part in parts) and time.monotonic() < deadline and self._stop_requests < 2
+        ):
+            time.sleep(TICK_SECONDS / 5)
+        for part in parts:
+            part.await_stop(deadline=0)
+        self._dead_workers.update(worker.name for worker in self._workers)
+        self._release_dead_workers()
+
+    def _request_stop(self, *_: object) -> None:
+        self._stop_requests += 1
+
+    def _look_after(self, part: Part) -> None:
+        if part.is_due:
+            try:
+                part.start()
+            except OSError as error:
+                log.error("%s could not be started: %s", part.label, error.strerror)
+                part.plan_restart()
+        elif (code := part.exit_code()) is not None and not self._stop_requests:
+            self._note_exit(part, code)
+
+    def _note_exit(self, part: Part, code: int) -> None:
+        if code == exit_codes.BAD_SETUP and not self._announcer.has_listened:
+            raise SetupError(f"{part.label} could not start; the reason is above")
+        if isinstance(part, WorkerPart):
+            self._dead_workers.add(part.name)
+            if code == exit_codes.DEVICE_REFUSED:
+                self._do_without(part)
+                return
+        log.warning("%s %s; starting it again", part.label, describe_exit(code))
+        part.plan_restart()
+
+    def _do_without(self, worker: WorkerPart) -> None:
+        self._workers.remove(worker)
+        log.error("%s refused its device, and is not started again", worker.label)
+        if not self._workers and worker.device != "cpu":
+            log.error(
+                "no GPU is left, so a worker starts on the CPU; jobs that ask for cuda do not run on it"
+            )
+            self._workers.append(WorkerPart("cpu", self._environment))
+
+    def _release_dead_workers(self) -> None:
+        """We saw them die, so their jobs need not wait for a lease to run out."""
+        with suppress(RedisError):
+            for name in list(self._dead_workers):
+                Attempts(self._database).sweep(dead_worker=name)
+                Roster(self._database).remove(name)
+                self._dead_workers.remove(name)
+
+
+def _free_port(settings: Settings) -> int:
+    """The port to listen on, once it is seen to be free. Port 0 picks one."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while True:
+        try:
+            with listen(settings.host, settings.port) as trial:
+                return int(trial.getsockname()[1])
+        except SetupError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(TICK_SECONDS)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
