@@ -1,0 +1,82 @@
+"""Solve linear and convex quadratic programs, in this process or on an ergolp service.
+
+The names in `__all__`, `ergolp.pulp.ERGOLP` and `ergolp.cvxpy.ERGOLP` are the public interface. Each loads on
+first use, so that importing this package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ergolp.errors import (
+    AccessError,
+    JobFailedError,
+    JobNotFoundError,
+    NoResultError,
+    QuotaError,
+    ServiceError,
+    UnavailableError,
+    WaitTimeoutError,
+)
+from solver_core.errors import (
+    DeviceError,
+    ErgolpError,
+    ModelError,
+    ModelTooLargeError,
+    OptionError,
+    OutOfMemoryError,
+)
+
+__all__ = [
+    "AccessError",
+    "Client",
+    "DeviceError",
+    "ErgolpError",
+    "Job",
+    "JobFailedError",
+    "JobNotFoundError",
+    "Model",
+    "ModelError",
+    "ModelTooLargeError",
+    "NoResultError",
+    "OptionError",
+    "OutOfMemoryError",
+    "QuotaError",
+    "Result",
+    "ServiceError",
+    "UnavailableError",
+    "WaitTimeoutError",
+    "__version__",
+    "linprog",
+    "read",
+    "solve",
+]
+
+_HOMES = {
+    "Client": "ergolp.remote.client",
+    "Job": "ergolp.remote.job",
+    "Model": "solver_core.model",
+    "Result": "solver_core.result",
+    "__version__": "ergolp.version",
+    "linprog": "ergolp.scipy_style",
+    "read": "ergolp.local",
+    "solve": "ergolp.local",
+}
+
+if TYPE_CHECKING:
+    from ergolp.local import read, solve
+    from ergolp.remote.client import Client
+    from ergolp.remote.job import Job
+    from ergolp.scipy_style import linprog
+    from ergolp.version import __version__
+    from solver_core.model import Model
+    from solver_core.result import Result
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'ergolp' has no attribute {name!r}")
+        globals()[name] = value = getattr(import_module(_HOMES[name]), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -1,11 +1,49 @@
-"""The `ergolp` command."""
+"""The `ergolp` command. Nothing slow is imported until a command needs it."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
-from ergolp.cli import servers
+from ergolp.cli import jobs, servers, solving
+
+SUMMARY = "Solve large linear programs, here or on your team's service, on a GPU or a CPU."
 
 
 def main() -> None:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    build_app(sys.argv[1:])(prog_name="ergolp")
+
+
+def build_app(arguments: Sequence[str]) -> typer.Typer:
+    app = typer.Typer(
+        help=SUMMARY,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        # Rich's help pages take longer to import than all the rest.
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    app.callback()(_common_flags)
+    solving.register(app, arguments)
+    jobs.register(app)
     servers.register(app)
-    app(prog_name="ergolp")
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from ergolp.version import __version__
+
+        typer.echo(f"ergolp {__version__}")
+        raise typer.Exit
+
+
+def _common_flags(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version and exit.", is_eager=True, callback=_show_version),
+    ] = False,
+) -> None:
+    pass

@@ -1,0 +1,74 @@
+"""How the commands that solve and follow jobs end: their exit codes, and errors told in one line."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NoReturn
+
+import typer
+
+from ergolp import errors
+from ergolp.cli.text import say
+from ergolp.serving.exit_codes import BAD_SETUP, DEVICE_REFUSED, FAILED
+from solver_core.errors import DeviceError, ErgolpError, ModelError, OptionError
+
+BAD_INPUT = BAD_SETUP
+UNAVAILABLE = 4
+REFUSED = 5
+NOT_THERE = 6
+INTERRUPTED = 130
+
+BY_STATUS = {
+    "optimal": 0,
+    "infeasible": 10,
+    "unbounded": 11,
+    "infeasible_or_unbounded": 12,
+    "time_limit": 13,
+    "iteration_limit": 14,
+    "cancelled": 15,
+    "numerical_error": 16,
+}
+# The first that fits counts.
+_BY_ERROR = (
+    (ModelError | OptionError, BAD_INPUT),
+    (DeviceError, DEVICE_REFUSED),
+    (errors.UnavailableError, UNAVAILABLE),
+    (errors.AccessError | errors.QuotaError, REFUSED),
+    (errors.JobFailedError, FAILED),
+    (errors.JobNotFoundError | errors.NoResultError, NOT_THERE),
+)
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except ErgolpError as error:
+        code = next((code for kind, code in _BY_ERROR if isinstance(error, kind)), FAILED)
+        fail(str(error), code, *_hints(error))
+    except BrokenPipeError:  # The reader has seen enough; Typer ends quietly.
+        raise
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        fail(f"{place}{error.strerror or error}", BAD_INPUT, *getattr(error, "__notes__", ()))
+    except MemoryError:
+        fail("this machine ran out of memory", FAILED)
+
+
+def fail(message: str, code: int, *hints: str) -> NoReturn:
+    say(f"Error: {message}", *hints)
+    raise typer.Exit(code)
+
+
+def interrupted(*lines: str) -> NoReturn:
+    say(*lines)
+    raise typer.Exit(INTERRUPTED)
+
+
+def _hints(error: ErgolpError) -> list[str]:
+    if notes := getattr(error, "__notes__", None):
+        return list(notes)
+    if isinstance(error, errors.AccessError) and error.code == "key_required":
+        return ["Put your key in ERGOLP_API_KEY."]
+    if isinstance(error, errors.UnavailableError) and error.status is None:
+        return ["Start a service with `ergolp serve`, or name yours in --url or ERGOLP_URL."]
+    return []

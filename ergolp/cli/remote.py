@@ -1,0 +1,73 @@
+"""The steps that commands take on a service, with what they show meanwhile."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from ergolp.arguments import FileSource
+from ergolp.cli import exits
+from ergolp.cli.display import Display
+from ergolp.cli.text import say
+from ergolp.errors import UnavailableError
+from ergolp.remote.client import Client, abandon
+from ergolp.remote.job import Job
+from ergolp.remote.submission import submit
+from ergolp.remote.upload import upload_of
+
+MAY_EXIST = "The whole model was sent, so the service may have made a job of it: see `ergolp jobs`."
+
+
+@contextmanager
+def connected(url: str | None, api_key: str | None, display: Display | None = None) -> Iterator[Client]:
+    with Client(url, api_key) as client:
+        client._connection.on_retry = (display or Display(quiet=False)).retrying
+        yield client
+
+
+def send(
+    client: Client,
+    display: Display,
+    source: FileSource,
+    options: Mapping[str, Any],
+    idempotency_key: str | None = None,
+) -> Job:
+    with upload_of(source) as upload:
+        upload.on_progress = partial(display.uploaded, size=upload.size)
+        display.uploaded(0, upload.size)
+        try:
+            return submit(client._connection, upload, options, idempotency_key)
+        except KeyboardInterrupt:
+            display.close()
+            exits.interrupted(MAY_EXIST if upload.was_sent_whole else "Stopped the upload; no job was made.")
+        except UnavailableError as error:
+            if upload.was_sent_whole and error.status is None:
+                error.add_note(MAY_EXIST)
+            raise
+
+
+def see_through(client: Client, display: Display, job: Job) -> None:
+    """Follow a job that this command made. Ctrl-C cancels it."""
+    try:
+        display.log(f"Job {job.id}: {client.url}/#/jobs/{job.id}")
+        job.wait(log=display.log, progress=display.progress, changed=display.changed)
+    except KeyboardInterrupt:
+        display.close()
+        say(f"Cancelling job {job.id}...")
+        fate = abandon(job)
+        if not job.done:
+            exits.interrupted(fate, f"See: ergolp status {job.id}")
+        exits.interrupted(fate, *([f"Get it with: ergolp result {job.id}"] if job.status else []))
+
+
+@contextmanager
+def remembering(job: Job) -> Iterator[None]:
+    """Whatever goes wrong from here on, the user learns how to get at the job."""
+    hint = f"The job is kept: `ergolp result {job.id} --wait` gets its result."
+    try:
+        yield
+    except KeyboardInterrupt:
+        exits.interrupted(hint)
+    except (UnavailableError, OSError) as error:
+        error.add_note(hint)
+        raise

@@ -1,0 +1,85 @@
+"""Handing a result over: to a file, as JSON, or as a few lines for a person."""
+
+import errno
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, NoReturn
+
+import typer
+
+from ergolp.cli import exits
+from ergolp.cli.text import answer, number, shortened, table
+
+if TYPE_CHECKING:
+    from solver_core.result import Result
+
+FORMATS: dict[str, Literal["json", "csv", "sol"]] = {".json": "json", ".csv": "csv", ".sol": "sol"}
+MOST_VALUES_SHOWN = 10
+LONGEST_NAME = 40
+
+
+def require_writable(output: Path | None, model_path: str | None = None) -> None:
+    """Asked before the solve, so that an hour's work does not end at a mistyped folder."""
+    if output is None:
+        return
+    if output.suffix.lower() not in FORMATS:
+        exits.fail(
+            f"{output}: the name must end in .json, .csv or .sol, which gives the format", exits.BAD_INPUT
+        )
+    if output.is_dir():
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(output))
+    if model_path and output.exists() and Path(model_path).exists() and output.samefile(model_path):
+        exits.fail(f"{output} is the model itself: write the result to another file", exits.BAD_INPUT)
+    _write_beside(output, []).unlink()
+
+
+def deliver(result: "Result", as_json: bool, output: Path | None, exit_code: int | None = None) -> NoReturn:
+    """The file comes first, since a closed pipe ends the command. If it fails, the answer still shows."""
+    from solver_core.formats.solution import write_result
+
+    try:
+        if output is not None:
+            _write_beside(output, write_result(result, FORMATS[output.suffix.lower()])).replace(
+                output.resolve()
+            )
+    finally:
+        if as_json:
+            typer.echo(result.to_json())
+        else:
+            answer(_headline(result), *([] if output else _values(result)))
+    raise typer.Exit(exit_code or exits.BY_STATUS.get(result.status, exits.FAILED))
+
+
+def _write_beside(output: Path, chunks: Iterable[bytes]) -> Path:
+    """A draft next to the file, which is then never seen half written."""
+    draft = output.resolve().with_name(f".ergolp-{os.getpid()}.part")
+    try:
+        with draft.open("wb") as file:
+            file.writelines(chunks)
+    except BaseException as error:
+        if draft.exists():
+            draft.unlink()
+        if isinstance(error, OSError):
+            error.filename = str(output)
+        raise
+    return draft
+
+
+def _headline(result: "Result") -> str:
+    if result.objective is None:
+        return result.status
+    best = "" if result.status == "optimal" else " at the best point found, which may not be feasible"
+    return f"{result.status}: objective {number(result.objective)}{best}"
+
+
+def _values(result: "Result") -> list[str]:
+    if result.x is None or result.objective is None:
+        return []
+    names = result.column_names
+    rows = [
+        (f"  {shortened(names[index], LONGEST_NAME) if names else f'C{index}'}", number(value))
+        for index, value in enumerate(result.x[:MOST_VALUES_SHOWN].tolist())
+    ]
+    rest = len(result.x) - len(rows)
+    return table(rows) + [f"  and {rest:,} more: -o FILE or --json gives them all"] * (rest > 0)

@@ -1,0 +1,74 @@
+"""Reading and solving in this process."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, cast
+
+from ergolp.arguments import FileSource, LogCallback, ProgressCallback, Source, StartingPoint, given, is_file
+from ergolp.starts import start_for
+from solver_core.errors import OptionError
+from solver_core.formats.reading import read_model
+from solver_core.hooks import Hooks
+from solver_core.model import Model
+from solver_core.options import Options
+from solver_core.result import Result
+from solver_core.solve import solve as run_engine
+
+
+def read(path: FileSource) -> Model:
+    """The model in an MPS, LP format or JSON file, which may be compressed. Raises ModelError or OSError.
+
+    `path` may also be the file's bytes, or an open binary file. Options inside a JSON file are no part of the
+    model: to apply them, give `solve` the path.
+    """
+    return read_model(path).model
+
+
+def solve(
+    model: Source,
+    *,
+    start: "StartingPoint | None" = None,
+    log: LogCallback | None = None,
+    progress: "ProgressCallback | None" = None,
+    **options: Any,
+) -> Result:
+    """Solve a Model, or anything that `read` takes, in this process.
+
+    `options` are `tolerance`, `time_limit` and the rest, by name; they win over those inside a JSON file.
+    `start` is an earlier Result, or a dict with `x`, `row_duals` or both. `log` is called with each line of
+    the log, and `progress` a few times a second. Infeasibility or a limit is a `status`, not an error.
+    """
+    return solve_until(None, model, start, log, progress, options)
+
+
+def solve_until(
+    cancelled: Callable[[], bool] | None,
+    source: Source,
+    start: "StartingPoint | None",
+    log: LogCallback | None,
+    progress: "ProgressCallback | None",
+    options: Mapping[str, Any],
+) -> Result:
+    """`solve`, but once `cancelled()` is true it ends with its best point."""
+    options = given(options)
+    _refuse_early(options)
+    if is_file(source):
+        file = read_model(cast(FileSource, source))
+        model, options = file.model, file.options | options
+    else:
+        model = cast(Model, source)
+    parsed = Options.parse(options)
+    if parsed.start_from is not None:
+        raise OptionError(
+            "start_from names a job of a service; in a local solve, use start", field="start_from"
+        )
+    hooks = Hooks(log=cast(Any, log), progress=cast(Any, progress), cancelled=cancelled)
+    return run_engine(model, parsed, hooks, None if start is None else start_for(model, start))
+
+
+def _refuse_early(options: Mapping[str, Any]) -> None:
+    """A mistyped option should not cost a long read. Whether options agree depends on the file's too."""
+    try:
+        Options.parse(options)
+    except OptionError as error:
+        if error.field is not None:
+            raise

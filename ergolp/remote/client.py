@@ -1,0 +1,148 @@
+"""The client of a service."""
+
+import copy
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self, cast
+
+from ergolp.arguments import LogCallback, ProgressCallback, Source, StartingPoint, given, is_file
+from ergolp.remote.connection import Connection
+from ergolp.remote.job import Job, job_path
+from ergolp.remote.replies import json_of
+from ergolp.remote.submission import submit
+from ergolp.remote.upload import upload_of
+from solver_core.errors import ErgolpError, OptionError
+
+if TYPE_CHECKING:
+    from solver_core.model import Model
+    from solver_core.result import Result
+
+PAGE_LENGTH = 200
+DEFAULT_RETRY_SECONDS = 300.0
+# Someone who has pressed Ctrl-C will not sit through an outage.
+CANCEL_SECONDS = 5.0
+
+
+class Client:
+    """Talks to the service at `url` (default: ERGOLP_URL, else this machine's port 8000).
+
+    `api_key` defaults to ERGOLP_API_KEY. A request that meets an outage or a cap is repeated for up to
+    `retry_seconds`, and a repeated submit never makes a second job. Threads may share a client.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        api_key: str | None = None,
+        *,
+        retry_seconds: float = DEFAULT_RETRY_SECONDS,
+    ) -> None:
+        self._connection = Connection(url, api_key, retry_seconds)
+
+    @property
+    def url(self) -> str:
+        return self._connection.url
+
+    def submit(
+        self,
+        model: Source,
+        *,
+        start: "StartingPoint | None" = None,
+        idempotency_key: str | None = None,
+        **options: Any,
+    ) -> Job:
+        """Queue a Model, a path, a file's bytes or an open binary file, with the options of `ergolp.solve`.
+
+        Submits with the same `idempotency_key` make one job, also from separate runs of a program.
+        """
+        if start is not None:
+            model = _with_start(model, start)
+        with upload_of(model) as upload:
+            return submit(self._connection, upload, options, idempotency_key)
+
+    def solve(
+        self,
+        model: Source,
+        *,
+        start: "StartingPoint | None" = None,
+        log: LogCallback | None = None,
+        progress: "ProgressCallback | None" = None,
+        **options: Any,
+    ) -> "Result":
+        """`ergolp.solve` on the service: submit, wait, and fetch the result. Ctrl-C cancels the job."""
+        job = self.submit(model, start=start, **options)
+        try:
+            result = job.wait(log=log, progress=progress).result()
+        except KeyboardInterrupt as interrupt:
+            interrupt.add_note(abandon(job))
+            raise
+        except Exception as error:
+            error.add_note(f"The job is {job.id} at {self.url}; it was {job.state} when last seen.")
+            raise
+        if is_file(model):
+            return result
+        # The service did not see the file that these are about.
+        return replace(result, warnings=(*cast("Model", model).warnings, *result.warnings))
+
+    def job(self, id: str) -> Job:
+        """The job with this id."""
+        return Job(self._connection, json_of(self._connection.request("GET", job_path(id)), "state"))
+
+    def jobs(self, *, state: str | None = None, limit: int | None = None) -> Iterator[Job]:
+        """The jobs that this key sees, newest first. Pages are fetched as they are needed."""
+        return itertools.islice(self._every_job(state, min(limit or PAGE_LENGTH, PAGE_LENGTH)), limit)
+
+    def close(self) -> None:
+        """Close the connections. Jobs go on."""
+        self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Client of {self.url}>"
+
+    def _every_job(self, state: str | None, page_length: int) -> Iterator[Job]:
+        cursor = None
+        while True:
+            query = given({"state": state, "limit": page_length, "cursor": cursor})
+            page = json_of(self._connection.request("GET", "/v1/jobs", params=query), "jobs")
+            yield from (Job(self._connection, record) for record in page["jobs"])
+            if (cursor := page["next"]) is None:
+                return
+
+
+def abandon(job: Job) -> str:
+    """Cancel a job that the user has interrupted, and say what became of it."""
+    try:
+        job._cancel_within(CANCEL_SECONDS)
+    except (ErgolpError, KeyboardInterrupt):
+        return f"Job {job.id} could not be cancelled, and may still be {job.state}."
+    return fate_of(job)
+
+
+def fate_of(job: Job) -> str:
+    """What a cancel did."""
+    if not job.done:
+        return f"Job {job.id} is stopping, and will keep its best point as its result."
+    if job.state != "cancelled":
+        return f"Job {job.id} had already {job.state}."
+    kept = "; its best point is kept as its result" if job.status else " before it had a result"
+    return f"Job {job.id} was cancelled{kept}."
+
+
+def _with_start(source: Source, start: StartingPoint) -> "Model":
+    if is_file(source):
+        raise OptionError(
+            "start travels inside a Model: submit ergolp.read(path), or name a job in start_from",
+            field="start",
+        )
+    from ergolp.starts import start_for
+
+    model = copy.copy(cast("Model", source))
+    vars(model)["start"] = start_for(model, start)
+    return model

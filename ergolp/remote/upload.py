@@ -1,0 +1,109 @@
+"""A model as the body of a request: streamed, compressed when that pays, and repeatable."""
+
+import io
+import os
+import shutil
+import tempfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import IO, TYPE_CHECKING, Any
+
+from ergolp.arguments import Source, is_file
+
+if TYPE_CHECKING:
+    from solver_core.model import Model
+
+CHUNK_BYTES = 2**20
+LARGEST_PLAIN_BYTES = 2**16
+# Higher levels save little on a model, and are slower than the network.
+GZIP_LEVEL = 1
+GZIP_WINDOW_BITS = 16 + zlib.MAX_WBITS
+COMPRESSED_SIGNATURES = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"PK\x03\x04", b"\x28\xb5\x2f\xfd")
+JSON_BYTES_PER_ENTRY = 25
+
+
+@dataclass
+class Upload:
+    """`size` counts the bytes before our compression; for a Model it is an estimate."""
+
+    chunks: Callable[[], Iterable[bytes]]
+    size: int
+    is_compressed: bool = False
+    # Told how many of those bytes have gone.
+    on_progress: Callable[[int], None] | None = None
+    # Once true, the service may have made a job of it, whether or not we hear so.
+    was_sent_whole: bool = False
+
+    def body(self) -> Iterator[bytes]:
+        chunks = self._counted()
+        yield from chunks if self.is_compressed or self.size <= LARGEST_PLAIN_BYTES else _gzipped(chunks)
+        self.was_sent_whole = True
+
+    def _counted(self) -> Iterator[bytes]:
+        sent = 0
+        for chunk in self.chunks():
+            yield chunk
+            sent += len(chunk)
+            if self.on_progress is not None:
+                self.on_progress(sent)
+
+
+@contextmanager
+def upload_of(source: Source) -> Iterator[Upload]:
+    with ExitStack() as stack:
+        yield _of_file(_seekable(source, stack)) if is_file(source) else _of_model(source)
+
+
+def _of_model(model: "Model | Any") -> Upload:
+    from solver_core.formats.writing import write_model
+
+    entries = model.nonzeros + model.rows + model.columns
+    if model.quadratic is not None:
+        entries += model.quadratic.nnz
+    return Upload(lambda: _gathered(write_model(model, "json")), JSON_BYTES_PER_ENTRY * entries)
+
+
+def _of_file(file: IO[bytes]) -> Upload:
+    start = file.tell()
+    head = file.read(max(map(len, COMPRESSED_SIGNATURES)))
+
+    def chunks() -> Iterator[bytes]:
+        file.seek(start)
+        return iter(partial(file.read, CHUNK_BYTES), b"")
+
+    return Upload(chunks, file.seek(0, io.SEEK_END) - start, head.startswith(COMPRESSED_SIGNATURES))
+
+
+def _seekable(source: Any, stack: ExitStack) -> IO[bytes]:
+    """A pipe can be read only once, so a retry needs a copy of it."""
+    if isinstance(source, bytes | bytearray | memoryview):
+        return io.BytesIO(source)
+    if isinstance(source, io.TextIOBase):
+        raise TypeError("a model file must be opened in binary mode")
+    file = stack.enter_context(open(source, "rb")) if isinstance(source, str | os.PathLike) else source  # noqa: SIM115
+    if file.seekable():
+        return file
+    copy = stack.enter_context(tempfile.SpooledTemporaryFile(CHUNK_BYTES))  # noqa: SIM115
+    shutil.copyfileobj(file, copy, CHUNK_BYTES)
+    copy.seek(0)
+    return copy
+
+
+def _gathered(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """The writer gives many tiny pieces, and each would be a packet."""
+    batch = bytearray()
+    for piece in pieces:
+        batch += piece
+        if len(batch) >= CHUNK_BYTES:
+            yield bytes(batch)
+            batch.clear()
+    yield bytes(batch)
+
+
+def _gzipped(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    compressor = zlib.compressobj(GZIP_LEVEL, wbits=GZIP_WINDOW_BITS)
+    yield from filter(None, map(compressor.compress, chunks))
+    yield compressor.flush()

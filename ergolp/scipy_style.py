@@ -1,0 +1,173 @@
+"""`linprog`, with the arguments and the result of `scipy.optimize.linprog`."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult, OptimizeWarning
+
+from ergolp.anywhere import solve_anywhere
+from ergolp.arguments import given
+from solver_core import model_fields as fields
+from solver_core.arrays import Sparse, Vector
+from solver_core.errors import ModelError
+from solver_core.model import Model
+from solver_core.options import LONGEST_TIME_LIMIT
+from solver_core.result import Result
+
+# SciPy's methods all mean our engine; those that are asked for by the name of simplex also promise a vertex.
+_SCIPY_METHODS: dict[str, dict[str, Any]] = {
+    **{name: {} for name in ("highs", "highs-ipm", "interior-point")},
+    **{name: {"crossover": True} for name in ("highs-ds", "simplex", "revised simplex")},
+}
+_TOLERANCES = (
+    "tol",
+    "primal_feasibility_tolerance",
+    "dual_feasibility_tolerance",
+    "ipm_optimality_tolerance",
+)
+_WITHOUT_MEANING = (
+    "simplex_dual_edge_weight_strategy",
+    "mip_rel_gap",
+    "mip_max_nodes",
+    "autoscale",
+    "rr",
+    "sparse",
+)
+_STATUSES = {
+    "optimal": (0, "Optimization terminated successfully."),
+    "iteration_limit": (1, "Iteration limit reached."),
+    "time_limit": (1, "Time limit reached."),
+    "infeasible": (2, "The problem is infeasible."),
+    "unbounded": (3, "The problem is unbounded."),
+    "infeasible_or_unbounded": (4, "The problem is unbounded or infeasible."),
+    "numerical_error": (4, "Numerical difficulties were encountered."),
+    "cancelled": (4, "The job was cancelled."),
+}
+
+
+def linprog(
+    c: ArrayLike,
+    A_ub: "ArrayLike | Sparse | None" = None,
+    b_ub: ArrayLike | None = None,
+    A_eq: "ArrayLike | Sparse | None" = None,
+    b_eq: ArrayLike | None = None,
+    bounds: Any = (0, None),
+    method: str = "highs",
+    callback: None = None,
+    options: Mapping[str, Any] | None = None,
+    x0: ArrayLike | None = None,
+    integrality: ArrayLike | None = None,
+    *,
+    url: str | None = None,
+    api_key: str | None = None,
+) -> OptimizeResult:
+    """Minimise `c @ x` subject to `A_ub @ x <= b_ub`, `A_eq @ x == b_eq` and `bounds`, as SciPy's does.
+
+    It solves on the service at `url` or ERGOLP_URL, else in this process. `options` takes SciPy's `maxiter`,
+    `disp` and tolerances beside ergolp's own. `x0` is a warm start.
+    """
+    if callback is not None:
+        raise NotImplementedError("like SciPy's HiGHS methods, ergolp.linprog takes no callback")
+    if integrality is not None and np.any(integrality):
+        raise ModelError(
+            "integrality asks for integer variables, which ergolp does not solve", field="integrality"
+        )
+    costs = _vector("c", c)
+    upper_rows, upper_sides = _constraints("ub", A_ub, b_ub, len(costs))
+    equal_rows, equal_sides = _constraints("eq", A_eq, b_eq, len(costs))
+    lower, upper = _bounds(bounds, len(costs))
+    model = Model(
+        costs,
+        sp.vstack([upper_rows, equal_rows], format="csc"),
+        row_lower=np.concatenate([np.full(len(upper_sides), -np.inf), equal_sides]),
+        row_upper=np.concatenate([upper_sides, equal_sides]),
+        column_lower=lower,
+        column_upper=upper,
+        name="linprog",
+    )
+    ours = _options(method, options or {})
+    verbose = bool(ours.pop("disp", False))
+    start = None if x0 is None else {"x": _vector("x0", x0)}
+    result = solve_anywhere(model, url, api_key, ours, verbose=verbose, start=start)
+    return _in_scipy_form(result, model, len(upper_sides))
+
+
+def _floats(field: str, values: Any) -> Vector:
+    try:
+        return np.array(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"{field} must be an array of numbers: {error}", field=field) from None
+
+
+def _vector(field: str, values: Any) -> Vector:
+    """SciPy takes a scalar, a row or a column for a vector."""
+    return fields.finite_vector(field, np.atleast_1d(_floats(field, values).squeeze()))
+
+
+def _constraints(kind: str, matrix: Any, sides: Any, columns: int) -> tuple[Sparse, Vector]:
+    rows = fields.sparse_matrix(f"A_{kind}", matrix, columns, copy=True)
+    vector = _vector(f"b_{kind}", () if sides is None else sides)
+    if len(vector) != rows.shape[0]:
+        message = f"b_{kind} has {len(vector)} entries, but A_{kind} has {rows.shape[0]} rows"
+        raise ModelError(message, field=f"b_{kind}")
+    return rows, vector
+
+
+def _bounds(bounds: Any, columns: int) -> tuple[Vector, Vector]:
+    pairs = np.atleast_2d(_floats("bounds", () if bounds is None else bounds))
+    if pairs.size == 0:
+        pairs = np.array([[0.0, np.inf]])
+    if pairs.shape not in ((columns, 2), (1, 2), (2, 1)):
+        raise ModelError(
+            f"bounds has shape {pairs.shape}, but must be one (min, max) pair or {columns} of them",
+            field="bounds",
+        )
+    lower, upper = np.broadcast_to(pairs.reshape(-1, 2), (columns, 2)).T
+    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+
+
+def _options(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """What is neither SciPy's nor ours is left in, to be refused by name."""
+    rest = given(options)
+    translated = dict(_SCIPY_METHODS.get(method.lower(), {"method": method}))
+    if tolerances := [rest.pop(name) for name in _TOLERANCES if name in rest]:
+        translated["tolerance"] = min(tolerances)
+    if "maxiter" in rest:
+        translated["iteration_limit"] = rest.pop("maxiter")
+    if rest.get("time_limit") == np.inf:
+        rest["time_limit"] = LONGEST_TIME_LIMIT
+    if ignored := [name for name in _WITHOUT_MEANING if rest.pop(name, None) is not None]:
+        warnings.warn(f"ergolp ignores these options: {', '.join(ignored)}", OptimizeWarning, stacklevel=3)
+    return translated | rest
+
+
+def _in_scipy_form(result: Result, model: Model, inequalities: int) -> OptimizeResult:
+    status, message = _STATUSES[result.status]
+    parts = {
+        name: OptimizeResult(residual=None, marginals=None) for name in ("ineqlin", "eqlin", "lower", "upper")
+    }
+    x, activities, duals, costs = result.x, result.row_activities, result.row_duals, result.reduced_costs
+    if x is None or activities is None or duals is None or costs is None or status in (2, 3):
+        x = None
+    else:
+        room = model.row_upper - activities
+        parts["ineqlin"].update(residual=room[:inequalities], marginals=duals[:inequalities])
+        parts["eqlin"].update(residual=room[inequalities:], marginals=duals[inequalities:])
+        parts["lower"].update(residual=x - model.column_lower, marginals=np.maximum(costs, 0.0))
+        parts["upper"].update(residual=model.column_upper - x, marginals=np.minimum(costs, 0.0))
+    return OptimizeResult(
+        x=x,
+        fun=None if x is None else result.objective,
+        slack=parts["ineqlin"].residual,
+        con=parts["eqlin"].residual,
+        **parts,
+        status=status,
+        success=status == 0,
+        message=message,
+        nit=result.iterations,
+        crossover_nit=None,
+    )

@@ -1,0 +1,5 @@
+"""The dashboard and the API reference."""
+
+from fastapi import APIRouter
+
+router = APIRouter()
