@@ -40,7 +40,7 @@ def main(argv: list[str] | None = None) -> None:
     solvers = sorted({solver for solver, model in records if model in models}, key=_place_in_table)
     if not solvers:
         parser.error(f"{output} holds no records of these models with these threads, limit and tolerance")
-    _write_report(Scores(records, solvers, models, settings, arguments.slack), output)
+    _write_report(Scores(records, solvers, models, settings, arguments.slack, arguments.clock), output)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -56,6 +56,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--time-limit", type=_positive, default=60.0, metavar="SECONDS", help="per solve (default: 60)")
     add("--tolerance", type=_positive, default=1e-8, help="asked of every solver (default: 1e-8)")
     add("--slack", type=_positive, default=DEFAULT_SLACK, help="tolerances the judge allows (default: 10)")
+    add("--clock", choices=("wall", "cpu"), default="wall", help="the seconds to report (default: wall)")
     add("--output", type=Path, metavar="FOLDER", help="default: benchmark-results/<the folder's name>")
     add("--report-only", action="store_true", help="measure nothing; write the table and the plot")
     return parser

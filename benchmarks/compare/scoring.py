@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from statistics import fmean
+from typing import Literal
 
 from benchmarks.compare.records import Record, Settings
 
@@ -29,6 +30,8 @@ class Scores:
     models: list[str]
     settings: Settings
     slack: float = DEFAULT_SLACK
+    # CPU seconds are fairer to one-thread runs under unequal load. The limit stays on the wall clock.
+    clock: Literal["wall", "cpu"] = "wall"
 
     def verdict(self, solver: str, model: str) -> str:
         """`solved` for vectors that pass in time, whatever their solver called them; else why not."""
@@ -59,7 +62,8 @@ class Scores:
         return shifted_geometric_mean((self.records[solver, m].iterations or 1 for m in models), shift=0)
 
     def seconds(self, solver: str, model: str) -> float:
-        seconds = self.records[solver, model].seconds
+        record = self.records[solver, model]
+        seconds = record.cpu_seconds if self.clock == "cpu" else record.seconds
         return self.settings.time_limit if seconds is None else seconds
 
     def slowdowns(self) -> dict[str, list[float]]:

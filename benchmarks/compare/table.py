@@ -15,7 +15,8 @@ def describe_run(scores: Scores) -> str:
     settings = scores.settings
     threads = f"{settings.threads} thread{'s' * (settings.threads > 1)}"
     models = f"{len(scores.models)} model{'s' * (len(scores.models) > 1)}"
-    return f"{models}, {threads}, tolerance {settings.tolerance:g}, {settings.time_limit:g} s each"
+    clock = ", CPU time" if scores.clock == "cpu" else ""
+    return f"{models}, {threads}, tolerance {settings.tolerance:g}, {settings.time_limit:g} s each{clock}"
 
 
 def summary(scores: Scores) -> str:
@@ -68,21 +69,22 @@ def _by_model(scores: Scores) -> str:
 
 def _model_row(scores: Scores, model: str) -> list[str]:
     records = {s: scores.records[s, model] for s in scores.solvers if (s, model) in scores.records}
-    verdicts = {solver: scores.verdict(solver, model) for solver in records}
-    finishers = [solver for solver in records if verdicts[solver] == SOLVED]
+    finishers = [solver for solver in records if scores.verdict(solver, model) == SOLVED]
     fastest = min(finishers, key=lambda solver: scores.seconds(solver, model), default=None)
-    cells = {solver: _cell(record, verdicts[solver], solver == fastest) for solver, record in records.items()}
+    cells = {solver: _cell(scores, record, solver == fastest) for solver, record in records.items()}
     nonzeros = next((f"{r.nonzeros:,}" for r in records.values() if r.nonzeros is not None), "")
     return [model, nonzeros, *(cells.get(solver, "") for solver in scores.solvers)]
 
 
-def _cell(record: Record, verdict: str, fastest: bool) -> str:
+def _cell(scores: Scores, record: Record, fastest: bool) -> str:
+    verdict = scores.verdict(record.solver, record.model)
+    seconds = scores.seconds(record.solver, record.model)
     if verdict == SOLVED:
         mark = "**" * fastest
-        return f"{mark}{record.seconds:.3g}{mark} ({record.iterations:,})"
+        return f"{mark}{seconds:.3g}{mark} ({record.iterations:,})"
     if verdict == "inaccurate" and record.primal is not None:
         worst = max(error or 0 for error in (record.primal, record.dual, record.gap, record.objective_error))
-        return f"off by {worst:.0e} after {record.seconds:.3g}"
+        return f"off by {worst:.0e} after {seconds:.3g}"
     return verdict.replace("_", " ")
 
 

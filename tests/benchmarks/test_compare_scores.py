@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from benchmarks.compare import table
@@ -63,6 +65,12 @@ def test_the_report_shows_each_model_and_names_disturbed_solves(race):
     text = table.report(race)
     assert "| b |  | **7** (10,000) | off by 1e-03 after 3 | 14 (100) |" in text
     assert "simplex on b (50%)" in text
+
+
+def test_cpu_seconds_can_stand_in_for_the_wall_clock():
+    on_cpu = replace(scores(record(seconds=14.0, cpu_seconds=7.0)), clock="cpu")
+    assert on_cpu.mean_seconds("ergolp", ["a"]) == pytest.approx(7)
+    assert "**7** (100)" in table.report(on_cpu)
 
 
 def test_the_profile_ignores_wrong_answers_and_unfinished_solvers(race):

@@ -2,13 +2,12 @@
 
 from dataclasses import asdict
 
-from solver_core.solve import solve, warm_up
-
 from benchmarks.compare.entrants import Solve
 from benchmarks.compare.problem import Answer, Problem
 from benchmarks.compare.records import Settings
 from solver_core.model import Model
 from solver_core.options import Options
+from solver_core.solve import solve, warm_up
 
 WARM_UP_ITERATIONS = 200
 

@@ -17,7 +17,7 @@ def prepare(problem: Problem, settings: Settings, options: dict[str, str]) -> So
     program = pdlp.QuadraticProgram()
     program.objective_vector = problem.costs
     program.objective_offset = problem.constant
-    program.constraint_matrix = sp.csc_matrix(problem.matrix)
+    program.constraint_matrix = sp.csc_matrix(problem.matrix, copy=True)  # It wants writable arrays.
     program.constraint_lower_bounds = problem.row_lower
     program.constraint_upper_bounds = problem.row_upper
     program.variable_lower_bounds = problem.column_lower
