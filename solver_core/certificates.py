@@ -13,9 +13,10 @@ from typing import Literal
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import lsqr
 
-from solver_core.arrays import Sparse, Vector
+from solver_core.arrays import Mask, Sparse, Vector
+from solver_core.csr import Csr
+from solver_core.least_squares import least_squares
 from solver_core.problem import Box, Problem
 
 RayKind = Literal["infeasible", "unbounded"]
@@ -25,8 +26,9 @@ ENTRY_TOLERANCE = 1e-11
 LEAST_GAIN = 1e-10
 VIOLATION_PER_GAIN = 1e-7
 
-POLISH_ROUNDS = 12
-POLISH_ITERATIONS = 500
+POLISH_ROUNDS = 20
+ROUNDS_AFFORDED = 3
+POLISH_ITERATIONS = 2000
 # An entry that polishing shrinks to this share of itself was noise.
 NOISE = 1e-3
 
@@ -66,8 +68,11 @@ class RayTest:
             and violation.max(initial=0) <= VIOLATION_PER_GAIN * gain
         )
 
-    def proof_near(self, ray: Vector, interrupted: Callable[[], object] = lambda: False) -> Vector | None:
-        """A ray that passes, with largest entry 1, made from one that nearly does; or None."""
+    def proof_near(self, ray: Vector, effort: int, interrupted: Callable[[], object]) -> Vector | None:
+        """A ray that passes, with largest entry 1, made from one that nearly does; or None.
+
+        Polishing may take about as much work as `effort` iterations of the engine.
+        """
         held = np.zeros(self.matrix.shape[0], np.bool_)
         for _ in range(POLISH_ROUNDS):
             ray = self.cone.project(ray)
@@ -77,10 +82,11 @@ class RayTest:
             if self.passes(ray):
                 return ray
             image, violation, gain = self._judge(ray)
-            if gain <= 0 or interrupted():
+            if gain <= 0 or effort <= 0 or interrupted():
                 return None
             held |= violation > 0
-            ray = self._polished(ray, image, held)
+            ray, spent = self._polished(ray, image, held, min(effort // ROUNDS_AFFORDED + 1, POLISH_ITERATIONS))
+            effort -= spent
         return None
 
     def _judge(self, ray: Vector) -> tuple[Vector, Vector, float]:
@@ -91,20 +97,14 @@ class RayTest:
         gain = float(terms.sum())
         return image, np.abs(image - inside), gain if gain > LEAST_GAIN * np.abs(terms).sum() else 0.0
 
-    def _polished(self, ray: Vector, image: Vector, held: Vector) -> Vector:
-        """The least relative change of the ray's entries that brings the held entries of its image to zero."""
+    def _polished(self, ray: Vector, image: Vector, held: Mask, iterations: int) -> tuple[Vector, int]:
+        """The least relative change of the ray that brings the held entries of its image to zero."""
         terms = self._magnitudes @ np.abs(ray)
         entries = np.flatnonzero(held & (terms > np.finfo(np.float64).tiny))
         system = sp.diags_array(1 / terms[entries]) @ self._by_entry[entries] @ sp.diags_array(ray)
-        change = lsqr(
-            system,
-            -image[entries] / terms[entries],
-            atol=1e-10,
-            btol=1e-10,
-            conlim=0,
-            iter_lim=POLISH_ITERATIONS,
-        )[0]
-        return np.where(1 + change > NOISE, ray * (1 + change), 0.0)
+        change = np.zeros(len(ray))
+        spent = least_squares(Csr.of(system.tocsr()), -image[entries] / terms[entries], change, iterations)
+        return np.where(1 + change > NOISE, ray * (1 + change), 0.0), spent
 
     @cached_property
     def _magnitudes(self) -> Sparse:

@@ -54,7 +54,7 @@ class RayWatch:
             return None
         self._failures[kind] = flaw, iteration
         unscaled = self._backend.download(ray * side.factors)
-        return RayTest.of(self._problem, kind).proof_near(unscaled, self._budget.interruption)
+        return RayTest.of(self._problem, kind).proof_near(unscaled, iteration, self._budget.interruption)
 
     def _screen_row_ray(self, ray: Vector) -> float:
         backend, xp = self._backend, self._backend.xp
