@@ -4,19 +4,27 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from solver_core.errors import OptionError
 
 Device = Literal["auto", "cpu", "cuda"]
-Method = Literal["epr"]
-Step = Literal["auto", "linearized"]
-Penalty = Literal["auto", "per_coordinate", "movement"]
+Method = Literal["epr", "edr", "halpern", "fast_km", "padmm"]
+Step = Literal["auto", "linearized", "factorized", "coordinate", "sgs"]
+Penalty = Literal["auto", "per_coordinate", "movement", "quartic", "fixed"]
 Priority = Literal["low", "normal", "high"]
 
 LONGEST_TIME_LIMIT = 30 * 24 * 3600
 LONGEST_QUOTE = 60
-_NUMBERS = ("tolerance", "time_limit", "iteration_limit", "threads")
+_NUMBERS = ("tolerance", "time_limit", "iteration_limit", "threads", "sigma")
 
 
 class Options(BaseModel):
@@ -43,6 +51,9 @@ class Options(BaseModel):
     method: Method = Field(default="epr", description="How steps are combined.")
     step: Step = Field(default="auto", description="What one step does.")
     penalty: Penalty = Field(default="auto", description="How step sizes are chosen.")
+    sigma: float | None = Field(
+        default=None, ge=1e-10, le=1e10, description="The step size that penalty=fixed keeps; by default, 1."
+    )
     name: str | None = Field(default=None, max_length=200, description="A label for the job.")
     priority: Priority = Field(default="normal", description="The job's class in the queue.")
     start_from: str | None = Field(
@@ -55,6 +66,26 @@ class Options(BaseModel):
         if isinstance(value, bool) and info.field_name in _NUMBERS:
             raise ValueError("it should be a number")
         return value.strip().lower() if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> "Options":
+        if self.device == "cuda" and self.step not in ("auto", "linearized"):
+            raise OptionError(
+                f"option device is cuda, but step={self.step} runs only on the CPU; leave device at auto",
+                field="device",
+            )
+        if self.penalty == "per_coordinate" and self.step in ("coordinate", "sgs"):
+            raise OptionError(
+                f"option penalty is per_coordinate, but step={self.step} has one step size for all "
+                "coordinates; use movement, quartic or fixed",
+                field="penalty",
+            )
+        if self.sigma is not None and self.penalty != "fixed":
+            raise OptionError(
+                f"option sigma is set, but penalty={self.penalty} chooses sigma by itself; add penalty=fixed",
+                field="sigma",
+            )
+        return self
 
     @classmethod
     def parse(cls, values: Mapping[str, Any]) -> "Options":
@@ -72,7 +103,7 @@ class Options(BaseModel):
             fault = error.errors()[0]
             reason = fault["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
             if not fault["loc"]:
-                raise OptionError(reason) from None
+                raise fault["ctx"]["error"] from None
             name = str(fault["loc"][0])
             raise OptionError(
                 f"option {name} is {_quote(fault['input'])}, but {reason}", field=name

@@ -17,6 +17,7 @@ import numpy as np
 from solver_core import devices
 from solver_core.applicability import require_solvable
 from solver_core.budget import Budget
+from solver_core.convexity import prove_convex
 from solver_core.engine.loop import Outcome
 from solver_core.engine.variant import Variant
 from solver_core.hooks import Hooks
@@ -33,9 +34,10 @@ NO_HOOKS = Hooks()
 
 def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start | None = None) -> Result:
     """Solve in this process. `start` takes the place of the model's own."""
-    budget = Budget(options.time_limit, options.iteration_limit, hooks.cancelled)
     require_solvable(model, options)
-    variant = Variant.of(options, devices.choose(options.device))
+    variant = Variant.of(options, devices.choose(options.device), model.quadratic is not None)
+    variant.load_kernels()
+    budget = Budget(options.time_limit, options.iteration_limit, hooks.cancelled)
     problem = Problem.of(model)
     report = Report(model, hooks, budget)
     report.model()
@@ -43,9 +45,13 @@ def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start 
         f"Method {variant.method}, step {variant.step}, penalty {variant.penalty}, "
         f"device {variant.device}, tolerance {options.tolerance:g}"
     )
+    if model.quadratic is not None and not prove_convex(model, budget.interruption):
+        report.warn(
+            "there was no room or time to prove the objective convex; a search found no sign that it is not"
+        )
     stages = Stages(problem, variant, options.tolerance, budget, report)
     # Overflow is a verdict (`numerical_error`), not something to warn of.
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), devices.running_on(variant.device):
         if crossing := _crossed_bounds(model):
             report.warn(crossing)
             outcome = Outcome("infeasible")

@@ -112,7 +112,7 @@ class Stages:
         restore: Callable[[Point], Point | None] | None,
         norms: Norms | None = None,
     ) -> Iterator[Engine]:
-        with closing(self._variant.backend(problem)) as backend:
+        with closing(self._variant.backend(problem, self._budget.interruption)) as backend:
             observer = self._report.observer(restore)
             yield Engine(
                 problem, backend, self._variant, self._budget, norms or Norms.of(problem), start, observer

@@ -1,13 +1,20 @@
-"""Which backend, scaling and penalty rule a set of options means."""
+"""Which backend, scaling and penalty rule a set of options means.
 
+Only the default's modules are imported at the top: the other steps' kernels load when they are first used.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from solver_core.backends.base import Backend
 from solver_core.backends.cpu.backend import CpuBackend
 from solver_core.engine import scaling
+from solver_core.engine.methods import METHODS
 from solver_core.engine.penalties.base import Penalty
 from solver_core.engine.penalties.movement import Movement
 from solver_core.engine.penalties.per_coordinate import PerCoordinate
+from solver_core.engine.penalties.quartic import Quartic
+from solver_core.engine.penalties.scalar import Fixed, StepMovement
 from solver_core.options import Options
 from solver_core.problem import Problem
 
@@ -21,24 +28,53 @@ class Variant:
     penalty: str
     device: str
     threads: int | None
+    sigma: float = 1.0
 
     @classmethod
-    def of(cls, options: Options, device: str) -> "Variant":
-        penalty = "per_coordinate" if options.penalty == "auto" else options.penalty
-        return cls(options.method, "linearized", penalty, device, options.threads)
+    def of(cls, options: Options, device: str, quadratic: bool = False) -> "Variant":
+        """`device` is the one on offer. Only the linearized step can take a GPU."""
+        step = options.step
+        if step == "auto":
+            step = "factorized" if quadratic else "linearized"
+        penalty = options.penalty
+        if penalty == "auto":
+            penalty = "per_coordinate" if step in ("linearized", "factorized") else "movement"
+        device = device if step == "linearized" else "cpu"
+        return cls(options.method, step, penalty, device, options.threads, options.sigma or 1.0)
 
     @property
     def narrows(self) -> bool:
         """Whether resting coordinates are set aside. The papers' rules run on the whole problem, as written."""
         return self.penalty == "per_coordinate"
 
-    def backend(self, problem: Problem) -> Backend:
+    def backend(self, problem: Problem, interrupted: Callable[[], object] = lambda: False) -> Backend:
         scaled = scaling.scale(problem, scaling.GEOMETRIC_SWEEPS if self.penalty == "per_coordinate" else 0)
         if self.device == "cuda":
             from solver_core.backends.cuda.backend import CudaBackend
 
-            return CudaBackend(scaled)
-        return CpuBackend(scaled, self.threads)
+            return CudaBackend(scaled, METHODS[self.method])
+        if (self.step, self.method) == ("linearized", "epr"):
+            return CpuBackend(scaled, self.threads)
+        from solver_core.backends.cpu.steps.catalogue import STEPS
+
+        return STEPS[self.step](scaled, METHODS[self.method], self.threads, interrupted)
+
+    def load_kernels(self) -> None:
+        """Compiling a step's kernels, the first time ever, is no part of a solve's time."""
+        if self.device == "cpu" and (self.step, self.method) != ("linearized", "epr"):
+            from solver_core.backends.cpu.steps.catalogue import load_kernels
+
+            load_kernels(self.step)
 
     def penalty_rule(self, backend: Backend) -> Penalty:
-        return PerCoordinate(backend) if self.penalty == "per_coordinate" else Movement(backend)
+        if self.penalty == "fixed":
+            return Fixed(backend, self.sigma)
+        if self.penalty == "quartic":
+            return Quartic(backend)
+        if self.penalty == "movement":
+            return Movement(backend) if self.step == "linearized" else StepMovement(backend)
+        if self.step == "linearized":
+            return PerCoordinate(backend)
+        from solver_core.engine.penalties.stiffness import Stiffness
+
+        return Stiffness(backend)

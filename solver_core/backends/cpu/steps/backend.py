@@ -1,0 +1,120 @@
+"""The backend that a step completes: epochs, the method, and checks with a quadratic objective."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from solver_core.arrays import Sparse, Vector
+from solver_core.backends.base import Sums
+from solver_core.backends.cpu.host import HostBackend
+from solver_core.backends.cpu.steps.combining import Iterates
+from solver_core.csr import Csr
+from solver_core.engine.methods import Method
+from solver_core.engine.scaling import ScaledProblem
+from solver_core.errors import OutOfMemoryError
+from solver_core.ldl.factorization import Factorization, Interrupted
+from solver_core.memory import free_memory
+from solver_core.problem import Point, dot
+
+
+class SteppingBackend(HostBackend):
+    """A step has a state of its own, which may hold more than (x, y)."""
+
+    def __init__(
+        self,
+        problem: ScaledProblem,
+        method: Method,
+        threads: int | None = None,
+        interrupted: Callable[[], object] = lambda: False,
+    ) -> None:
+        super().__init__(problem, threads)
+        self.method, self._interrupted = method, interrupted
+        columns = len(problem.cost)
+        self.quadratic = sp.csc_array((columns, columns)) if problem.quadratic is None else problem.quadratic
+        self.multiplier_cone = problem.rows.multiplier_cone()
+        self._iterates: Iterates | None = None
+        self.prepare()
+
+    def prepare(self) -> None:
+        """Set up what the step keeps. Long work belongs in `first_state`, which can be interrupted."""
+
+    @abstractmethod
+    def set_anchor(self, point: Point | None) -> None:
+        """Have the next epoch begin at this point; None means the last candidate, with all of its state."""
+
+    @abstractmethod
+    def first_state(self) -> Vector:
+        """Get ready for an epoch with the steps as they now stand, and give the anchor as a state."""
+
+    @abstractmethod
+    def run(self, iterates: Iterates, first: int, last: int) -> None:
+        """Iterations `first : last` of the epoch."""
+
+    @abstractmethod
+    def read(self, state: Vector, drift: Vector) -> tuple[Point, Point]:
+        """Take this state as the candidate. Give it, and its drift, in terms of (x, y)."""
+
+    def with_merit(self, sums: Sums, drift: Vector) -> Sums:
+        """The sums, with `column_drift + row_drift + 2 coupling` the drift's square in the step's norm."""
+        return sums
+
+    def restart(self, x: Vector, y: Vector) -> None:
+        own = self._iterates is not None and x is self.columns.candidate and y is self.rows.candidate
+        super().restart(x, y)
+        self.set_anchor(None if own else Point(self.columns.anchor, self.rows.anchor))
+        self._iterates = None
+
+    def iterate(self, count: int) -> None:
+        if self._iterates is None:
+            try:
+                self._iterates = Iterates.at(self.first_state())
+            except Interrupted:  # The loop is about to see the same limit or cancel.
+                return
+        self.run(self._iterates, self.epoch_length, self.epoch_length + count)
+        self.epoch_length += count
+
+    def measure(self) -> Sums:
+        columns, rows = self.columns, self.rows
+        if self._iterates is None:
+            for side in (columns, rows):
+                side.candidate[:], side.drift[:] = side.anchor, 0.0
+            return self._sums()
+        state, drift = self._iterates.summary(self.method, self.epoch_length)
+        (x, y), (columns.drift[:], rows.drift[:]) = self.read(state, drift)
+        columns.candidate[:], rows.candidate[:] = columns.bounds.project(x), self.multiplier_cone.project(y)
+        return self.with_merit(self._sums(), drift)
+
+    def check_cost(self) -> float:
+        return 1.0
+
+    def gradient(self, x: Vector) -> Vector:
+        gradient: Vector = self.cost + self.quadratic @ x
+        return gradient
+
+    def factorization_of(self, matrix: Sparse) -> Factorization:
+        """Raises OutOfMemoryError, before anything is allocated, if the factor would not fit."""
+        factorization, free = Factorization(matrix, self._interrupted), free_memory()
+        if factorization.bytes > free:
+            raise OutOfMemoryError(
+                f"this step's sparse factor would have {factorization.entries:,.0f} entries and take "
+                f"{factorization.bytes / 2**30:,.2f} GiB, but {free / 2**30:,.2f} GiB is free; "
+                f"step={'linearized' if self.problem.quadratic is None else 'coordinate'} needs no factor"
+            )
+        return factorization
+
+    def _sums(self) -> Sums:
+        if self.problem.quadratic is None:
+            return self.check_candidate(self.cost)
+        x = self.columns.candidate
+        pull = self.quadratic @ x
+        sums, curvature = self.check_candidate(self.cost + pull), dot(x, pull) / 2
+        return sums._replace(
+            objective=sums.objective - curvature, column_support=sums.column_support - curvature
+        )
+
+
+def as_csc(by_column: Csr, rows: int) -> Sparse:
+    arrays = by_column.values, by_column.indices.view(np.int32), by_column.starts.view(np.int32)
+    return sp.csc_array(arrays, shape=(rows, by_column.rows))

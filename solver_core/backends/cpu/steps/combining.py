@@ -1,0 +1,50 @@
+"""What a method does with a step. It sees only a vector, so it serves every step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.arrays import Vector
+from solver_core.engine.methods import Method
+from solver_core.jit import float_kernel
+
+
+class Iterates(NamedTuple):
+    """One epoch's sequence."""
+
+    anchor: Vector  # w_0
+    current: Vector  # w
+    stepped: Vector  # w_bar, which the step writes
+    relaxed: Vector  # the previous w_hat
+    # Of (w_bar - w_0) and of (w_bar - w): the sums if the method averages, else the last ones.
+    travel: Vector
+    drift: Vector
+
+    @classmethod
+    def at(cls, state: Vector) -> "Iterates":
+        return cls(state, state.copy(), state.copy(), state.copy(), *np.zeros((2, len(state))))
+
+    def summary(self, method: Method, length: int) -> tuple[Vector, Vector]:
+        """The candidate and its drift after `length` iterations."""
+        share = 1 / max(length, 1) if method.averaged else 1.0
+        return self.anchor + share * self.travel, share * self.drift
+
+
+@float_kernel
+def combine(method: Method, iterates: Iterates, k: int) -> None:
+    """Finish iteration k of the epoch. `engine.methods` has the formulas."""
+    anchor, current, stepped, relaxed, travel, drift = iterates
+    relaxation, alpha, averaged = method
+    kept = 1.0 if averaged else 0.0
+    for i in range(len(current)):
+        travel[i] = kept * travel[i] + (stepped[i] - anchor[i])
+        drift[i] = kept * drift[i] + (stepped[i] - current[i])
+    if alpha == 0:
+        for i in range(len(current)):
+            current[i] += relaxation * (stepped[i] - current[i])
+        return
+    pull, momentum = alpha / (2 * (k + alpha)), k / (k + alpha)
+    for i in range(len(current)):
+        w_hat = current[i] + relaxation * (stepped[i] - current[i])
+        current[i] += pull * (w_hat - current[i]) + momentum * (w_hat - relaxed[i])
+        relaxed[i] = w_hat

@@ -1,0 +1,71 @@
+"""The splitting's system, solved inexactly by accelerated coordinate descent. It needs no factor.
+
+With v eliminated the system is `H d = b`, where `H = Q + diag(1 / tau) + A' diag(eta) A`.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from solver_core.arrays import Vector
+from solver_core.backends.cpu.steps.backend import as_csc
+from solver_core.backends.cpu.steps.combining import Iterates, combine
+from solver_core.backends.cpu.steps.descent import Descent, System, descend
+from solver_core.backends.cpu.steps.products import add_product
+from solver_core.backends.cpu.steps.splitting import Split, SplittingBackend, right_hand_side
+from solver_core.engine.methods import Method
+from solver_core.jit import float_kernel
+
+# Stiffer rows save iterations, but the descent's work grows with the root of their weight.
+ROW_WEIGHT = 10.0
+# Iteration k solves to `ACCURACY / (k + 1)^ACCURACY_DECAY` of the epoch's first right-hand side. The errors
+# then have a finite sum, which is what ADMM needs to converge.
+ACCURACY = 0.03
+ACCURACY_DECAY = 1.1
+
+
+class CoordinateBackend(SplittingBackend):
+    def first_weights(self) -> Vector:
+        return np.repeat([1.0, ROW_WEIGHT], [len(self.cost), self.problem.by_row.rows])
+
+    def first_state(self) -> Vector:
+        state = super().first_state()
+        columns, rows = np.split(self.split.stiffness, [len(self.cost)])
+        matrix = as_csc(self.problem.by_column, len(rows))
+        self._system = System.of(sp.diags_array(np.sqrt(rows)) @ matrix, self.quadratic, columns)
+        self._descent = Descent.fresh(self._system)
+        self._first_size = np.zeros(1)
+        return state
+
+    def run(self, iterates: Iterates, first: int, last: int) -> None:
+        _iterate(
+            self.split, self._system, self._descent, self._first_size, self.method, iterates, first, last
+        )
+
+
+@float_kernel
+def _iterate(
+    split: Split,
+    system: System,
+    descent: Descent,
+    first_size: Vector,
+    method: Method,
+    iterates: Iterates,
+    first: int,
+    last: int,
+) -> None:
+    u, u_bar, n, d = iterates.current, iterates.stepped, len(descent.solution), descent.solution
+    p, m = np.empty(len(u)), np.empty(len(u))
+    b, gaps = u_bar[:n], u_bar[n:]
+    for k in range(first, last):
+        right_hand_side(split, u, p, m, u_bar)
+        for i in range(n, len(u)):
+            m[i] = split.stiffness[i] * u_bar[i]
+        add_product(split.by_column, m[n:], 1.0, b)
+        if k == 0:
+            for j in range(n):
+                first_size[0] += b[j] * b[j]
+        descend(system, descent, b, ACCURACY * np.sqrt(first_size[0]) / (k + 1) ** ACCURACY_DECAY)
+        add_product(split.by_row, d, -1.0, gaps)  # v / eta = Ad - (s - Ax)
+        for i in range(len(u)):
+            u_bar[i] = u[i] + (d[i] if i < n else -u_bar[i])
+        combine(method, iterates, k)

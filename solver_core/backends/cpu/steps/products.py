@@ -1,0 +1,20 @@
+"""The one sparse product of the steps' kernels."""
+
+import numpy as np
+
+from solver_core.arrays import Vector
+from solver_core.csr import Csr
+from solver_core.jit import float_kernel
+
+
+@float_kernel
+def add_product(matrix: Csr, vector: Vector, factor: float, target: Vector) -> None:
+    """target += factor * matrix @ vector"""
+    starts, indices, values = matrix
+    k = np.uint64(0)
+    for i in range(len(target)):
+        total, stop = 0.0, np.uint64(starts[i + 1])
+        while k < stop:
+            total += values[k] * vector[indices[k]]
+            k += np.uint64(1)
+        target[i] += factor * total

@@ -1,0 +1,67 @@
+"""Rules with one sigma, for any step."""
+
+from solver_core.backends.base import Backend
+from solver_core.engine.check import Check
+from solver_core.engine.penalties.base import Penalty
+from solver_core.engine.penalties.metric import Metric, Pair
+from solver_core.engine.penalties.movement import largest_eigenvalue
+from solver_core.problem import norm
+
+SIGMA_RANGE = (1e-10, 1e10)
+MOVEMENT_RANGE = (1e-16, 1e12)
+SIGMA_MEMORY = 0.5
+
+
+class LinearizedMetric:
+    """`tau = sigma` and `eta = 1 / (lambda sigma)`, on any device."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend, self._eigenvalue = backend, largest_eigenvalue(backend)
+
+    def set_sigma(self, sigma: float) -> None:
+        self._backend.columns.steps.fill(sigma)
+        self._backend.rows.steps.fill(1 / (self._eigenvalue * sigma))
+
+    def pairs(self) -> tuple[Pair, Pair]:
+        columns, rows = self._backend.columns, self._backend.rows
+        anchor, candidate = (
+            Pair(x, self._eigenvalue**0.5 * y, self._backend.multiply_transposed(y))
+            for x, y in ((columns.anchor, rows.anchor), (columns.candidate, rows.candidate))
+        )
+        return anchor, candidate
+
+
+class Scalar(Penalty):
+    def __init__(self, backend: Backend) -> None:
+        super().__init__(backend)
+        self.metric: Metric = backend if isinstance(backend, Metric) else LinearizedMetric(backend)
+
+    def begin(self, warm: bool) -> None:
+        self.set_sigma(self.sigma)
+
+    def set_sigma(self, sigma: float) -> None:
+        self.sigma = min(max(sigma, SIGMA_RANGE[0]), SIGMA_RANGE[1])
+        self.metric.set_sigma(self.sigma)
+
+
+class Fixed(Scalar):
+    def __init__(self, backend: Backend, sigma: float) -> None:
+        super().__init__(backend)
+        self.sigma = sigma
+
+    def update(self, check: Check) -> None:
+        """Sigma stays."""
+
+
+class StepMovement(Scalar):
+    """`penalty=movement` in the norm of a step other than the linearized one.
+
+    These steps can leave one side all but still for a whole epoch, so sigma goes only part of the way.
+    """
+
+    def update(self, check: Check) -> None:
+        anchor, candidate = self.metric.pairs()
+        primal, dual = norm(candidate.primal - anchor.primal), norm(candidate.dual - anchor.dual)
+        least, most = MOVEMENT_RANGE
+        if least < primal < most and least < dual < most:
+            self.set_sigma(self.sigma**SIGMA_MEMORY * (primal / dual) ** (1 - SIGMA_MEMORY))
