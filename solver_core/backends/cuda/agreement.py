@@ -1,0 +1,64 @@
+"""Putting the GPU's backend and the CPU's through the same steps, and comparing them after each."""
+
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+
+from solver_core.arrays import Vector
+from solver_core.backends.base import Backend
+from solver_core.backends.cpu.backend import CpuBackend
+from solver_core.backends.cpu.steps.linearized import LinearizedBackend
+from solver_core.backends.cuda.backend import CudaBackend
+from solver_core.engine.methods import EPR, Method
+from solver_core.engine.scaling import ScaledProblem
+from solver_core.errors import DeviceError
+
+# Blocks of iterations. They chain graphs, and replay them within an epoch and after a restart.
+EPOCHS = ((1, 3, 2), (1, 6))
+# The two add in different orders, so they differ by rounding: under 1e-12 in the tests.
+TOLERANCE = 1e-9
+
+
+def compare_with_cpu(
+    problem: ScaledProblem, method: Method = EPR, epochs: tuple[tuple[int, ...], ...] = EPOCHS
+) -> float:
+    """The largest relative difference. Raises DeviceError at the first that is more than rounding."""
+    largest = 0.0
+    cpu = CpuBackend(problem, 1) if method == EPR else LinearizedBackend(problem, method, 1)
+    with closing(cpu), closing(CudaBackend(problem, method)) as gpu:
+        for (what, expected), (_, found) in zip(_steps(cpu, epochs), _steps(gpu, epochs), strict=True):
+            difference = np.abs(found - expected).max(initial=0.0) / (1 + np.abs(expected).max(initial=0.0))
+            if not difference <= TOLERANCE:
+                raise DeviceError(f"the GPU differs from the CPU by {difference:.1e} in {what}")
+            largest = max(largest, float(difference))
+    return largest
+
+
+def _steps(backend: Backend, epochs: tuple[tuple[int, ...], ...]) -> Iterator[tuple[str, Vector]]:
+    """All that the engine can see, with numbers of about size 1 and steps that differ in each epoch."""
+    random, problem = np.random.default_rng(0), backend.problem
+    sides = {"x": backend.columns, "y": backend.rows}
+    x, y = (
+        backend.upload(limits.project(random.standard_normal(len(limits.lower))))
+        for limits in (problem.columns, problem.rows.multiplier_cone())
+    )
+    for name, magnitudes in (("A", False), ("|A|", True)):
+        yield f"{name} x", backend.download(backend.multiply(x, magnitudes))
+        yield f"{name}'y", backend.download(backend.multiply_transposed(y, magnitudes))
+    iterations = 0
+    for counts in epochs:
+        for side in sides.values():
+            backend.xp.copyto(side.steps, backend.upload(random.uniform(0.5, 1.0, len(side.steps))))
+        backend.restart(x, y)
+        for count in (0, *counts):
+            if count:
+                backend.iterate(count)
+            iterations += count
+            sums, when = backend.measure(), f"after {iterations} iterations"
+            for name, side in sides.items():
+                yield f"the candidate {name} {when}", backend.download(side.candidate)
+                yield f"the drift of {name} {when}", backend.download(side.drift)
+            for name, value in sums._asdict().items():
+                yield f"the {name.replace('_', ' ')} {when}", np.array([value])
+        x, y = backend.columns.candidate, backend.rows.candidate

@@ -1,0 +1,64 @@
+// The candidate of an epoch, and the sums that judge it. `Sums` in backends/base.py has the formulas.
+
+#define FOR_EACH(i, size) \
+    for (unsigned i = blockIdx.x * THREADS_PER_BLOCK + threadIdx.x; i < size; i += gridDim.x * THREADS_PER_BLOCK)
+
+// The mean of w_bar, kept within its limits against rounding, and the mean of (w_bar - w), which telescopes.
+// A multiplier may be positive only if its row has a lower bound, and negative only with an upper one.
+KERNEL average(unsigned size, const double* __restrict__ anchor, const double* __restrict__ current,
+               const double* __restrict__ total, const double* __restrict__ lower,
+               const double* __restrict__ upper, double* __restrict__ mean, double* __restrict__ drift,
+               bool of_multipliers, double share, double drift_share) {
+    FOR_EACH(i, size) {
+        const double value = anchor[i] + share * total[i];
+        if (of_multipliers)
+            mean[i] = (value > 0 && isinf(lower[i])) || (value < 0 && isinf(upper[i])) ? 0.0 : value;
+        else
+            mean[i] = clip(value, lower[i], upper[i]);
+        drift[i] = drift_share * (current[i] - anchor[i]);
+    }
+}
+
+#define CHECK_PARAMETERS                                                                                  \
+    unsigned size, const double* __restrict__ candidate, const double* __restrict__ drift,                \
+    const double* __restrict__ steps, const double* __restrict__ lower, const double* __restrict__ upper, \
+    const double* __restrict__ factors, double* partials, unsigned* arrivals, double* __restrict__ results
+
+INLINE double square(double value) { return value * value; }
+
+template <int N>
+INLINE void publish(double (&sums)[N], double* partials, unsigned* arrivals, double* results) {
+    if (sum_over_blocks(sums, 0, gridDim.x, partials, arrivals))
+        for (int n = 0; n < N; ++n) results[n] = sums[n];
+}
+
+KERNEL sum_columns(CHECK_PARAMETERS, const double* __restrict__ cost, const double* __restrict__ product,
+                   const double* __restrict__ drift_product) {
+    enum { OBJECTIVE, SUPPORT, RESIDUAL, DRIFT, COUPLING, DRIFT_RESIDUAL, COUNT };
+    double sums[COUNT] = {};
+    FOR_EACH(j, size) {
+        const double x = candidate[j], dx = drift[j], price = cost[j] - product[j], force = dx / steps[j];
+        const double bound = price > 0 ? lower[j] : upper[j];
+        const bool borne = fabs(x - bound) <= fabs(x);
+        sums[OBJECTIVE] += cost[j] * x;
+        sums[SUPPORT] += price * (borne ? bound : 0.0);
+        sums[RESIDUAL] += square((borne ? 0.0 : price) / factors[j]);
+        sums[DRIFT] += dx * force;
+        sums[COUPLING] += dx * drift_product[j];
+        sums[DRIFT_RESIDUAL] += square(force + drift_product[j]);
+    }
+    publish(sums, partials, arrivals, results);
+}
+
+KERNEL sum_rows(CHECK_PARAMETERS, const double* __restrict__ product) {
+    enum { SUPPORT, RESIDUAL, SCALED_RESIDUAL, DRIFT, COUNT };
+    double sums[COUNT] = {};
+    FOR_EACH(i, size) {
+        const double y = candidate[i], violation = product[i] - clip(product[i], lower[i], upper[i]);
+        sums[SUPPORT] += y * (y > 0 ? lower[i] : y < 0 ? upper[i] : 0.0);
+        sums[RESIDUAL] += square(violation / factors[i]);
+        sums[SCALED_RESIDUAL] += square(violation);
+        sums[DRIFT] += square(drift[i]) / steps[i];
+    }
+    publish(sums, partials, arrivals, results);
+}

@@ -1,0 +1,104 @@
+"""Which GPUs this process can use and, if none, why. Looking creates no CUDA context."""
+
+import ctypes
+import os
+import sys
+from functools import cache
+from types import ModuleType
+from typing import NamedTuple
+
+VISIBLE = "CUDA_VISIBLE_DEVICES"
+DRIVER_LIBRARY = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
+OLDEST_CUPY = 14
+# cudaErrorInsufficientDriver and cudaErrorNoDevice.
+OLD_DRIVER_STATUS, NO_DEVICE_STATUS = 35, 100
+INSTALL = "install ergolp with the extra cuda12, or with cuda13 if the driver is 580 or later"
+
+
+class Gpu(NamedTuple):
+    name: str
+    memory_bytes: int
+
+
+class Survey(NamedTuple):
+    gpus: tuple[Gpu, ...] = ()
+    obstacle: str = ""  # why there are none
+    is_fault: bool = False  # whether there seems to be a GPU that is meant to be used
+    versions: tuple[str, ...] = ()  # of what drives the GPUs
+
+
+def load_cupy() -> ModuleType:
+    import cupy
+
+    module: ModuleType = cupy
+    return module
+
+
+@cache
+def survey() -> Survey:
+    """Looks once in a process. CuPy is imported only where there is a driver for it."""
+    if (visible := os.environ.get(VISIBLE)) is not None and visible.strip() in ("", "-1"):
+        return Survey(obstacle=f"{VISIBLE} is {visible!r}, which hides every GPU")
+    if not has_driver():
+        return Survey(
+            obstacle=f"no NVIDIA driver was found ({DRIVER_LIBRARY}); a container needs `--gpus all`"
+        )
+    try:
+        cupy = load_cupy()
+    except Exception as error:  # A broken install can raise anything.
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            return _fault(f"there is an NVIDIA driver, but CuPy is not installed: {INSTALL}")
+        return _fault(f"CuPy is installed but does not load ({_brief(error)}): {INSTALL}")
+    try:
+        return _ask(cupy)
+    except Exception as error:
+        return _fault(f"CuPy cannot use the driver ({_brief(error)}){_advice(error, visible)}")
+
+
+def has_driver() -> bool:
+    try:
+        ctypes.CDLL(DRIVER_LIBRARY)
+    except OSError:
+        return False
+    return True
+
+
+def _ask(cupy: ModuleType) -> Survey:
+    if int(cupy.__version__.partition(".")[0]) < OLDEST_CUPY:
+        return _fault(f"CuPy is {cupy.__version__}, and {OLDEST_CUPY} or later is needed: {INSTALL}")
+    runtime = cupy.cuda.runtime
+    found = [runtime.getDeviceProperties(index) for index in range(runtime.getDeviceCount())]
+    if not found:
+        return _fault("the NVIDIA driver reports no GPU")
+    try:
+        major, minor = cupy.cuda.nvrtc.getVersion()
+    except Exception as error:
+        return _fault(f"NVRTC, which compiles the kernels, does not load ({_brief(error)}): {INSTALL}")
+    driver = runtime.driverGetVersion()  # 1000 major + 10 minor
+    return Survey(
+        tuple(Gpu(gpu["name"].decode(errors="replace"), gpu["totalGlobalMem"]) for gpu in found),
+        versions=(
+            f"CuPy {cupy.__version__}",
+            f"NVRTC {major}.{minor}",
+            f"driver for CUDA {driver // 1000}.{driver % 1000 // 10}",
+        ),
+    )
+
+
+def _advice(error: Exception, visible: str | None) -> str:
+    status = getattr(error, "status", None)
+    if status == OLD_DRIVER_STATUS:
+        return ": update the driver, or use the extra cuda12 in place of cuda13"
+    if status == NO_DEVICE_STATUS and visible is not None:
+        return f": {VISIBLE} is {visible!r}"
+    return ": see whether `nvidia-smi` works"
+
+
+def _fault(obstacle: str) -> Survey:
+    return Survey(obstacle=obstacle, is_fault=True)
+
+
+def _brief(error: Exception) -> str:
+    """CuPy wraps the cause of a failed import in a page of advice."""
+    cause = error.__cause__ or error
+    return f"{type(cause).__name__}: {' '.join(str(cause).split())}"

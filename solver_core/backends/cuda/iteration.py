@@ -1,0 +1,123 @@
+"""Blocks of iterations as CUDA graphs, and what an epoch remembers between them."""
+
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.arrays import Vector
+from solver_core.backends.base import Side
+from solver_core.backends.cuda.kernels import Graph, Kernels, Launch
+from solver_core.backends.cuda.layout import blocks_for
+from solver_core.backends.cuda.matrix import DeviceMatrix
+from solver_core.engine.methods import EPR, Method
+
+# A graph cannot be changed, so a block is made up from graphs of 1, 2, 4, ... iterations, up to this many.
+LONGEST_GRAPH = 128
+
+
+class History(NamedTuple):
+    """One side's record of the epoch. What the method does not use is empty."""
+
+    total: Vector  # of (w_bar - anchor)
+    last_end: Vector  # w_bar
+    last_move: Vector  # w_bar - w
+    last_relaxed: Vector  # w_hat
+
+    @classmethod
+    def of(cls, cupy: ModuleType, size: int, method: Method) -> "History":
+        return cls(*(cupy.zeros(size if used else 0, dtype=np.float64) for used in cls.used_by(method)))
+
+    @staticmethod
+    def used_by(method: Method) -> tuple[bool, ...]:
+        return method.averaged, not method.averaged, not method.averaged, method.alpha != 0
+
+
+class Half(NamedTuple):
+    """The columns with A', or the rows with A."""
+
+    side: Side
+    matrix: DeviceMatrix
+
+
+class Iteration:
+    def __init__(
+        self, cupy: ModuleType, kernels: Kernels, columns: Half, rows: Half, cost: Vector, method: Method
+    ) -> None:
+        if method.averaged and method.alpha != 0:
+            raise ValueError("the mean drift is found by telescoping, which momentum would spoil")
+        self._cupy, self._kernels, self._method = cupy, kernels, method
+        self._sides = columns.side, rows.side
+        self._histories = tuple(History.of(cupy, len(side.current), method) for side in self._sides)
+        self._epoch_length = cupy.zeros(1, dtype=np.float64)
+        self._launches = self._bind(columns, rows, cost)
+        self._graphs: dict[int, Graph] = {}
+
+    def run(self, count: int, epoch_length: int) -> None:
+        """Queue `count` iterations, to follow the `epoch_length` that the epoch has had."""
+        while count > 0:
+            length = min(1 << (count.bit_length() - 1), LONGEST_GRAPH)
+            if self._method.alpha != 0:
+                self._epoch_length.fill(epoch_length)
+            self._graph(length).run()
+            count, epoch_length = count - length, epoch_length + length
+
+    def restart(self) -> None:
+        for history in self._histories:
+            history.total.fill(0.0)
+            history.last_relaxed.fill(0.0)
+
+    def set_candidate(self, epoch_length: int) -> None:
+        for side, history in zip(self._sides, self._histories, strict=True):
+            if epoch_length == 0:
+                self._cupy.copyto(side.candidate, side.anchor)
+                side.drift.fill(0.0)
+            elif self._method.averaged:
+                self._average(side, history.total, epoch_length)
+            else:
+                self._cupy.copyto(side.candidate, history.last_end)
+                self._cupy.copyto(side.drift, history.last_move)
+
+    def _average(self, side: Side, total: Vector, length: int) -> None:
+        size = len(total)
+        vectors = side.anchor, side.current, total, *side.bounds, side.candidate, side.drift
+        of_multipliers = np.bool_(side is self._sides[1])
+        shares = np.float64(1 / length), np.float64(1 / (self._method.relaxation * length))
+        self._kernels.bind(
+            "average", blocks_for(size), np.uint32(size), *vectors, of_multipliers, *shares
+        ).run()
+
+    def _graph(self, length: int) -> Graph:
+        if length not in self._graphs:
+            launches = (
+                launch if self._method == EPR else launch.plus(np.uint32(place))
+                for place in range(length)
+                for launch in self._launches
+            )
+            self._graphs[length] = Graph(self._cupy, launches)
+        return self._graphs[length]
+
+    def _bind(self, columns: Half, rows: Half, cost: Vector) -> tuple[Launch, Launch]:
+        """The two launches of an iteration. Those of a method other than EPR still lack their place."""
+        column_history, row_history = self._histories
+        x, y = columns.side.current, rows.side.current
+        if self._method == EPR:
+            return (
+                _step("reflect_columns", columns, y, column_history).plus(cost),
+                _step("reflect_rows", rows, x, row_history),
+            )
+        reflection = self._cupy.empty_like(x)
+        relaxation, alpha, averaged = self._method
+        method = np.float64(relaxation), np.float64(alpha), np.bool_(averaged), self._epoch_length
+        return (
+            _step("combine_columns", columns, y, column_history).plus(
+                cost, reflection, *column_history[1:], *method
+            ),
+            _step("combine_rows", rows, reflection, row_history).plus(*row_history[1:], *method),
+        )
+
+
+def _step(name: str, half: Half, across: Vector, history: History) -> Launch:
+    """A kernel with its MATRIX_PARAMETERS and SIDE_PARAMETERS."""
+    side = half.side
+    return half.matrix.bind(name, across, side.steps, *side.bounds, side.anchor, side.current, history.total)

@@ -1,0 +1,184 @@
+// Sparse products over every bin of rows in one launch. layout.py says how a matrix is stored.
+// Every sum is taken in an order fixed by the matrix alone, so a solve repeats bit for bit.
+// kernels.py defines THREADS_PER_BLOCK and NOT_SHORT, and joins this file to those that build on it.
+
+constexpr unsigned WARP = 32;
+constexpr unsigned WARPS_PER_BLOCK = THREADS_PER_BLOCK / WARP;
+constexpr unsigned ALL_LANES = 0xffffffffu;
+// Entries that a thread loads before it waits for any of them.
+constexpr unsigned BATCH = 4;
+// Rows and entries number under 2^31, so unsigned positions have room to run past the end.
+constexpr unsigned NO_ENTRY = 0xffffffffu;
+
+#define KERNEL extern "C" __global__ void __launch_bounds__(THREADS_PER_BLOCK)
+#define INLINE __device__ __forceinline__
+
+// The compiler honours __restrict__ on a kernel's parameters but not on members, so a matrix arrives in parts.
+#define MATRIX_PARAMETERS                                                                       \
+    const double* __restrict__ values, const unsigned* __restrict__ indices,                    \
+    const unsigned char* __restrict__ short_lengths, const unsigned* __restrict__ slice_starts, \
+    const unsigned* __restrict__ segment_rows, const unsigned* __restrict__ segment_starts,     \
+    const unsigned* __restrict__ first_segments, const unsigned* __restrict__ segment_counts,   \
+    double* partials, unsigned* arrivals, unsigned rows, unsigned block_segments, unsigned segments
+#define MATRIX                                                                                         \
+    Matrix{values, indices, short_lengths, slice_starts, segment_rows, segment_starts, first_segments, \
+           segment_counts, partials, arrivals, rows, block_segments, segments}
+
+struct Matrix {
+    const double* values;
+    const unsigned* indices;
+    const unsigned char* short_lengths;
+    const unsigned* slice_starts;
+    const unsigned* segment_rows;
+    const unsigned* segment_starts;
+    const unsigned* first_segments;
+    const unsigned* segment_counts;
+    double* partials;    // room for two sums from each block's segment
+    unsigned* arrivals;  // a counter for each block's segment, zero between launches
+    unsigned rows, block_segments, segments;
+};
+
+// Leaves the sums in lane 0.
+template <int N>
+INLINE void sum_over_warp(double (&sums)[N]) {
+#pragma unroll
+    for (unsigned gap = WARP / 2; gap > 0; gap /= 2)
+        for (int n = 0; n < N; ++n) sums[n] += __shfl_down_sync(ALL_LANES, sums[n], gap);
+}
+
+// Leaves the sums in thread 0. Two calls need a barrier between them.
+template <int N>
+INLINE void sum_over_block(double (&sums)[N]) {
+    __shared__ double of_warps[WARPS_PER_BLOCK][N];
+    sum_over_warp(sums);
+    if (threadIdx.x % WARP == 0)
+        for (int n = 0; n < N; ++n) of_warps[threadIdx.x / WARP][n] = sums[n];
+    __syncthreads();
+    if (threadIdx.x == 0)
+        for (unsigned warp = 1; warp < WARPS_PER_BLOCK; ++warp)
+            for (int n = 0; n < N; ++n) sums[n] += of_warps[warp][n];
+}
+
+// Sums over the `count` blocks from `first` on. True in the one thread that ends up with the sums.
+// Whichever block arrives last adds up the partial sums, in the blocks' order, so none waits for another.
+template <int N>
+INLINE bool sum_over_blocks(double (&sums)[N], unsigned first, unsigned count, volatile double* partials,
+                            unsigned* arrivals) {
+    __shared__ bool is_last;
+    sum_over_block(sums);
+    if (count == 1) return threadIdx.x == 0;
+    if (threadIdx.x == 0) {
+        for (int n = 0; n < N; ++n) partials[N * blockIdx.x + n] = sums[n];
+        __threadfence();
+        is_last = atomicInc(arrivals + first, count - 1) == count - 1;  // The last wraps it round to zero.
+        __threadfence();
+    }
+    __syncthreads();
+    if (!is_last) return false;
+    for (int n = 0; n < N; ++n) sums[n] = 0.0;
+    for (unsigned block = first + threadIdx.x; block < first + count; block += THREADS_PER_BLOCK)
+        for (int n = 0; n < N; ++n) sums[n] += partials[N * block + n];
+    sum_over_block(sums);
+    return threadIdx.x == 0;
+}
+
+// The products of one row with N vectors. With MAGNITUDES, each entry counts by its size.
+template <int N, bool MAGNITUDES = false>
+struct RowProducts {
+    const double* vectors[N];
+    double sums[N];
+    unsigned row;
+
+    // Every thread of the grid calls this. It is true in exactly one for each row, which then holds `row`
+    // and `sums`. The longest rows take the first blocks, so that they do not finish alone.
+    INLINE bool compute(const Matrix& matrix) {
+        for (int n = 0; n < N; ++n) sums[n] = 0.0;
+        if (blockIdx.x < matrix.block_segments) return by_blocks(matrix);
+        const unsigned block = blockIdx.x - matrix.block_segments;
+        const unsigned warp_blocks =
+            (matrix.segments - matrix.block_segments + WARPS_PER_BLOCK - 1) / WARPS_PER_BLOCK;
+        return block < warp_blocks ? by_warp(matrix, block) : by_thread(matrix, block - warp_blocks);
+    }
+
+    INLINE bool by_blocks(const Matrix& matrix) {
+        const unsigned segment = blockIdx.x;
+        add_segment(matrix, segment, threadIdx.x, THREADS_PER_BLOCK);
+        return sum_over_blocks(sums, matrix.first_segments[segment], matrix.segment_counts[segment],
+                               matrix.partials, matrix.arrivals);
+    }
+
+    INLINE bool by_warp(const Matrix& matrix, unsigned block) {
+        const unsigned segment = matrix.block_segments + block * WARPS_PER_BLOCK + threadIdx.x / WARP;
+        if (segment >= matrix.segments) return false;
+        add_segment(matrix, segment, threadIdx.x % WARP, WARP);
+        sum_over_warp(sums);
+        return threadIdx.x % WARP == 0;
+    }
+
+    // A slice holds its rows' first entries, then their second, and so on, with no padding. So a lane's
+    // place in each layer is the number of lanes before it that reach that deep.
+    INLINE bool by_thread(const Matrix& matrix, unsigned block) {
+        const unsigned lane = threadIdx.x % WARP, lanes_before = (1u << lane) - 1;
+        row = block * THREADS_PER_BLOCK + threadIdx.x;
+        if (row - lane >= matrix.rows) return false;
+        const unsigned stored = row < matrix.rows ? matrix.short_lengths[row] : NOT_SHORT;
+        const unsigned length = stored == NOT_SHORT ? 0 : stored;
+        unsigned layer = matrix.slice_starts[row / WARP];
+        for (unsigned depth = 0; __any_sync(ALL_LANES, depth < length); depth += BATCH) {
+            unsigned entries[BATCH];
+#pragma unroll
+            for (unsigned b = 0; b < BATCH; ++b) {
+                const unsigned lanes = __ballot_sync(ALL_LANES, depth + b < length);
+                entries[b] = depth + b < length ? layer + __popc(lanes & lanes_before) : NO_ENTRY;
+                layer += __popc(lanes);
+            }
+            add(matrix, entries);
+        }
+        return stored != NOT_SHORT;
+    }
+
+    INLINE void add_segment(const Matrix& matrix, unsigned segment, unsigned offset, unsigned stride) {
+        row = matrix.segment_rows[segment];
+        const unsigned end = matrix.segment_starts[segment + 1];
+        for (unsigned k = matrix.segment_starts[segment] + offset; k < end; k += BATCH * stride) {
+            unsigned entries[BATCH];
+#pragma unroll
+            for (unsigned b = 0; b < BATCH; ++b) entries[b] = k + b * stride < end ? k + b * stride : NO_ENTRY;
+            add(matrix, entries);
+        }
+    }
+
+    INLINE void add(const Matrix& matrix, const unsigned (&entries)[BATCH]) {
+        unsigned columns[BATCH];
+        double values[BATCH], operands[BATCH][N];
+#pragma unroll
+        for (unsigned b = 0; b < BATCH; ++b) {
+            columns[b] = entries[b] == NO_ENTRY ? 0 : matrix.indices[entries[b]];
+            values[b] = entries[b] == NO_ENTRY ? 0.0 : matrix.values[entries[b]];
+        }
+#pragma unroll
+        for (unsigned b = 0; b < BATCH; ++b)
+            for (int n = 0; n < N; ++n) operands[b][n] = entries[b] == NO_ENTRY ? 0.0 : vectors[n][columns[b]];
+#pragma unroll
+        for (unsigned b = 0; b < BATCH; ++b)
+            for (int n = 0; n < N; ++n) sums[n] += (MAGNITUDES ? fabs(values[b]) : values[b]) * operands[b][n];
+    }
+};
+
+KERNEL multiply(MATRIX_PARAMETERS, const double* __restrict__ vector, double* __restrict__ product) {
+    RowProducts<1> products{{vector}};
+    if (products.compute(MATRIX)) product[products.row] = products.sums[0];
+}
+
+KERNEL multiply_magnitudes(MATRIX_PARAMETERS, const double* __restrict__ vector, double* __restrict__ product) {
+    RowProducts<1, true> products{{vector}};
+    if (products.compute(MATRIX)) product[products.row] = products.sums[0];
+}
+
+KERNEL multiply_two(MATRIX_PARAMETERS, const double* __restrict__ left, const double* __restrict__ right,
+                    double* __restrict__ left_product, double* __restrict__ right_product) {
+    RowProducts<2> products{{left, right}};
+    if (!products.compute(MATRIX)) return;
+    left_product[products.row] = products.sums[0];
+    right_product[products.row] = products.sums[1];
+}
