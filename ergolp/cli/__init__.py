@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ergolp.cli import jobs, servers, solving
+from ergolp.cli import doctor, jobs, servers, solving
 
 SUMMARY = "Solve large linear programs, here or on your team's service, on a GPU or a CPU."
 
@@ -29,6 +29,7 @@ def build_app(arguments: Sequence[str]) -> typer.Typer:
     solving.register(app, arguments)
     jobs.register(app)
     servers.register(app)
+    doctor.register(app)
     return app
 
 

@@ -1,0 +1,40 @@
+"""`ergolp doctor`: what this machine can solve on, and whether each device gives right answers."""
+
+import platform
+import sys
+
+import typer
+
+from ergolp.serving.exit_codes import DEVICE_REFUSED
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(doctor)
+
+
+def doctor() -> None:
+    """List this machine's devices and test each one."""
+    from ergolp.version import __version__
+    from solver_core import devices
+    from solver_core.backends.cuda import discovery
+    from solver_core.backends.cuda.faults import format_bytes
+    from solver_core.errors import ErgolpError
+
+    survey = discovery.survey()
+    system = f"Python {platform.python_version()} on {sys.platform} {platform.machine()}"
+    typer.echo(", ".join([f"ergolp {__version__}", system, *survey.versions]))
+    healthy = not survey.is_fault
+    for device in devices.list_devices():
+        label = "cpu" if device.kind == "cpu" else f"cuda:{device.index}"
+        typer.echo(f"{label}: {device.name}, {format_bytes(device.memory_bytes)}")
+        try:
+            verdict = f"ok: {devices.check_device(device)}"
+        except Exception as error:  # Whatever stops one device, the rest are still tested.
+            reason = error if isinstance(error, ErgolpError) else f"{type(error).__name__}: {error}"
+            verdict, healthy = f"FAILED: {reason}", False
+        typer.echo(f"  {verdict}")
+    if not survey.gpus:
+        typer.echo("cuda: none, so device=auto solves on the CPU")
+        typer.echo(f"  {'FAILED: ' if survey.is_fault else ''}{survey.obstacle}")
+    if not healthy:
+        raise typer.Exit(DEVICE_REFUSED)
