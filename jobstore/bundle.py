@@ -41,7 +41,8 @@ def save(
 
 
 def size_of(members: Mapping[str, Member]) -> int:
-    return sum(memoryview(content).nbytes for content in members.values() if content is not None)  # type: ignore[arg-type]
+    present = [content for content in members.values() if content is not None]
+    return sum(len(content) if isinstance(content, bytes) else content.nbytes for content in present)
 
 
 class Bundle:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -16,6 +17,7 @@ from redis.retry import Retry
 from rq import Queue
 from rq.job import Job
 
+from jobstore.disk import as_store_errors
 from jobstore.errors import SetupError
 from jobstore.settings import Settings
 
@@ -86,11 +88,9 @@ class Database:
         if self.settings.redis_url is not None:
             return
         for path in (embedded_folder(self.settings.data_dir) / "appendonlydir").glob("*.incr.aof"):
-            try:
-                with path.open("rb") as journal:
-                    os.fsync(journal.fileno())
-            except FileNotFoundError:  # Redis has just folded it into a snapshot, which it syncs itself.
-                continue
+            # One that is gone has just been folded into a snapshot, which Redis syncs itself.
+            with as_store_errors(), suppress(FileNotFoundError), path.open("rb") as journal:
+                os.fsync(journal.fileno())
 
     def close(self) -> None:
         self.redis.connection_pool.disconnect()

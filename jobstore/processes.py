@@ -45,7 +45,7 @@ def spawn(
 
 def kill_me_with_my_parent() -> bool:
     """False where the system cannot."""
-    return sys.platform == "linux" and ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL) == 0
+    return sys.platform == "linux" and not ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def follow_parent() -> None:

@@ -36,7 +36,9 @@ class Roster:
 
     def remove(self, name: str) -> None:
         with self._redis.pipeline() as step:
-            step.delete(_key(name)).srem(_NAMES, name).execute()
+            step.delete(_key(name))
+            step.srem(_NAMES, name)
+            step.execute()
 
     def alive(self) -> list[WorkerEntry]:
         names = sorted(map(_text, self._redis.smembers(_NAMES)))

@@ -20,7 +20,9 @@ def read_totals(database: Database) -> Totals:
     with database.redis.pipeline() as step:
         for state in get_args(State):
             step.zcard(f"{PREFIX}index:{state}:{EVERYONE}")
-        *counts, usage, counters = step.hvals(f"{PREFIX}usage").hgetall(f"{PREFIX}totals").execute()
+        step.hvals(f"{PREFIX}usage")
+        step.hgetall(f"{PREFIX}totals")
+        *counts, usage, counters = step.execute()
     return Totals(
         dict(zip(get_args(State), counts, strict=True)),
         sum(map(int, usage)),

@@ -1,6 +1,7 @@
 """Wakes the requests that wait on a job. One subscription to Redis serves them all."""
 
 import asyncio
+import random
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -22,8 +23,10 @@ class Watch:
         self.changed = asyncio.Event()
 
     async def sleep(self, seconds: float = LONGEST_SLEEP_SECONDS) -> None:
+        # Spread out, or waiters that came together would all look in the same moment, again and again.
+        longest = random.uniform(0.5, 1) * LONGEST_SLEEP_SECONDS
         with suppress(TimeoutError):
-            async with asyncio.timeout(min(seconds, LONGEST_SLEEP_SECONDS)):
+            async with asyncio.timeout(min(seconds, longest)):
                 await self.changed.wait()
         self.changed.clear()
 
@@ -55,7 +58,7 @@ class Changes:
         """Runs on a thread of its own."""
         while not stop.is_set():
             try:
-                with closing(self._database.redis.pubsub()) as subscription:  # type: ignore[no-untyped-call]
+                with closing(self._database.redis.pubsub()) as subscription:
                     subscription.subscribe(CHANGES)
                     while not stop.is_set():
                         if message := subscription.get_message(timeout=LISTEN_SECONDS):

@@ -1,7 +1,6 @@
 """Makes every error of the app, FastAPI's own included, an `application/problem+json` reply."""
 
 import json
-from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
 
@@ -49,7 +48,12 @@ def install_error_replies(app: FastAPI) -> None:
 async def _reply_to(request: Request, error: Exception) -> Response:
     problem = _problem_of(error)
     request.state.problem = problem.code
-    return _reply(problem, error.headers if isinstance(error, HTTPException) else None)
+    headers = dict(error.headers or {}) if isinstance(error, HTTPException) else {}
+    if problem.status == HTTPStatus.METHOD_NOT_ALLOWED:
+        # The router names the methods of only the first route that has this path.
+        methods = request.app.openapi()["paths"].get(getattr(request.scope.get("route"), "path", None), ())
+        headers |= {"Allow": ", ".join(sorted(methods)).upper()} if methods else {}
+    return _reply(problem, headers)
 
 
 def _problem_of(error: Exception) -> ProblemError:
@@ -71,7 +75,7 @@ def _problem_of(error: Exception) -> ProblemError:
     return ProblemError(500, "internal_error", "the service failed; its log says why")
 
 
-def _reply(problem: ProblemError, more_headers: Mapping[str, str] | None) -> Response:
+def _reply(problem: ProblemError, headers: dict[str, str]) -> Response:
     body = {
         "type": "about:blank",
         "title": HTTPStatus(problem.status).phrase,
@@ -80,7 +84,6 @@ def _reply(problem: ProblemError, more_headers: Mapping[str, str] | None) -> Res
         "detail": problem.detail,
         **{name: place for name in ("line", "field") if (place := getattr(problem, name)) is not None},
     }
-    headers = dict(more_headers or {})
     if problem.retry_after is not None:
         headers["Retry-After"] = str(problem.retry_after)
     if problem.status == HTTPStatus.UNAUTHORIZED:

@@ -3,7 +3,7 @@
 import logging
 from dataclasses import asdict, dataclass
 
-from redis import RedisError
+from redis import OutOfMemoryError, RedisError
 
 from jobstore.errors import (
     CapError,
@@ -79,6 +79,10 @@ def as_problem(error: Exception) -> ProblemError:
         case StoreError():
             log.warning("the store failed", extra={"reason": repr(error.__cause__ or error)})
             return ProblemError(503, "storage_unavailable", text, retry_after=OUTAGE_RETRY_SECONDS)
+        case RedisError() if isinstance(error, OutOfMemoryError) or "MISCONF" in text:
+            log.error("Redis takes no writes", extra={"reason": text})
+            detail = "the disk or the memory of the service's Redis is full: give it more room"
+            return ProblemError(503, "storage_full", detail, retry_after=STORAGE_RETRY_SECONDS)
         case RedisError():
             log.warning("Redis failed", extra={"reason": text})
             detail = "the service cannot use Redis just now; accepted jobs are safe, so try again shortly"

@@ -1,6 +1,7 @@
 """The worker's handle on its solver process, which it starts again whenever it dies."""
 
 import logging
+import math
 import subprocess
 import time
 from contextlib import suppress
@@ -30,6 +31,8 @@ class SolverProcess:
         self._failed_starts = 0
         self.device_name: str | None = None
         self.memory_bytes: int | None = None
+        self.ready = False
+        self._slow_after = math.inf
         self._start()
 
     def await_ready(self, seconds: float) -> bool:
@@ -45,7 +48,7 @@ class SolverProcess:
             self.restart()
         if not self.ready and time.monotonic() > self._slow_after:
             log.info("compiling the solver's kernels, which happens once; jobs wait meanwhile")
-            self._slow_after = float("inf")
+            self._slow_after = math.inf
         return self.ready
 
     def send(self, **message: object) -> None:

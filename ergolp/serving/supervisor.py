@@ -25,6 +25,7 @@ from worker.gpus import count_gpus
 
 log = logging.getLogger(__name__)
 
+WORKER_NAMES = "workers.txt"
 TICK_SECONDS = 0.1
 # A server that was just killed, or an `ergolp keys`, may hold the folder or the port for a moment more.
 PATIENCE_SECONDS = 2.0
@@ -68,7 +69,10 @@ class Supervisor:
         self.redis: EmbeddedRedis | None = None
         self._api = ApiPart(self._environment)
         self._workers: list[WorkerPart] = []
+        self._names_file = settings.data_dir / WORKER_NAMES
         self._dead_workers: set[str] = set()
+        with suppress(OSError, UnicodeError):  # The last server's workers died with it.
+            self._dead_workers.update(self._names_file.read_text().split())
         self._announcer = Announcer(database)
         self._stop_requests = 0
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -111,11 +115,16 @@ class Supervisor:
         if part.is_due:
             try:
                 part.start()
+                self._record_worker_names()
             except OSError as error:
                 log.error("%s could not be started: %s", part.label, error.strerror)
                 part.plan_restart()
         elif (code := part.exit_code()) is not None and not self._stop_requests:
             self._note_exit(part, code)
+
+    def _record_worker_names(self) -> None:
+        with suppress(OSError):  # Without it, their jobs come back when their leases run out.
+            self._names_file.write_text("\n".join([*self._dead_workers, *(w.name for w in self._workers)]))
 
     def _note_exit(self, part: Part, code: int) -> None:
         if code == exit_codes.BAD_SETUP and not self._announcer.has_listened:

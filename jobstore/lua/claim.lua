@@ -14,9 +14,10 @@ if not job then
 end
 if held then
   save_rq_job(job, job.attempts)
+  update(job, { report = 0 })
 else
   leave_line(job)
-  call('HSET', SERVED, job.owner, call('HINCRBY', META, 'turns', 1))
+  call('HSET', SERVED, job.priority .. ':' .. job.owner, call('HINCRBY', META, 'turns', 1))
   call('HSET', HOLDING, request.worker, job.id)
   update(job, { attempts = job.attempts + 1, worker = request.worker, started_at = job.started_at or now, report = 0 })
   set_state(job, 'running')

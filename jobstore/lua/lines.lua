@@ -68,7 +68,7 @@ local function release(job, reason, is_fault)
   else
     withdraw(job)
     update(job, { worker = false })
-    call('HDEL', SERVED, job.owner) -- The owner gets its turn back.
+    call('HDEL', SERVED, job.priority .. ':' .. job.owner) -- The owner gets its turn back.
     count('retries')
     enqueue(job)
   end
@@ -80,7 +80,7 @@ local function turns(device, priority)
   for _, owner in ipairs(call('SMEMBERS', owners_key(device, priority))) do
     local key = line_key(device, priority, owner)
     local first = call('ZRANGE', key, 0, 0, 'WITHSCORES')
-    local served = tonumber(call('HGET', SERVED, owner) or 0)
+    local served = tonumber(call('HGET', SERVED, priority .. ':' .. owner) or 0)
     table.insert(lines, { owner = owner, key = key, first = first[1], since = tonumber(first[2]), served = served })
   end
   table.sort(lines, function(a, b) return a.served < b.served or (a.served == b.served and a.since < b.since) end)

@@ -33,9 +33,12 @@ def borrow_start(jobs: Jobs, source_id: str, viewer: str | None, model: Model) -
             field=FIELD,
         )
     duals, new_rows = _carried_over(result.row_duals, result.row_names, model.row_names, model.rows)
-    lacking = [f"{count:,} {unit}" for count, unit in ((new_columns, "columns"), (new_rows, "rows")) if count]
-    warning = f"Job {source.id} has no values for {' and '.join(lacking)} of this model; they start at zero."
-    return Start(x, duals), [warning] if lacking else []
+    warnings = [
+        f"job {source.id} has no value for {count:,} of this model's {unit}; the start is zero there"
+        for count, unit in ((new_columns, "columns"), (new_rows, "rows"))
+        if count
+    ]
+    return Start(x, duals), warnings
 
 
 def _carried_over(

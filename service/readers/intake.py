@@ -42,8 +42,8 @@ def take_in(
     with unpacked(Path(path), content_type) as (source, part_options):
         try:
             file = read_model(source, allowed)
-        except ModelTooLargeError:
-            if allowed != limits:
+        except ModelTooLargeError as error:
+            if allowed != limits and "max_unpacked_bytes" in str(error):
                 return None
             raise
     model = file.model

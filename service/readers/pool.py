@@ -14,7 +14,9 @@ log = logging.getLogger(__name__)
 
 # The quick lane takes what is at most this large, packed and unpacked.
 QUICK_BYTES = 16 * 2**20
-HEAVY_NICENESS = 10
+HEAVY_NICENESS = 5
+# The first heavy reader starts once the rest of the service has had the processor.
+HEAVY_START_SECONDS = 15
 # A reader that keeps this much memory after a task is replaced.
 MOST_KEPT_BYTES = 512 * 2**20
 RESTART_SECONDS = 1.0
@@ -108,8 +110,17 @@ class Readers:
 
     def start(self) -> None:
         self._quick.grow()
+        self._heavy_start = asyncio.create_task(self._start_heavy())
+
+    async def _start_heavy(self) -> None:
+        while not self.ready:  # Until then the kernels may be compiling, which one process is enough for.
+            await asyncio.sleep(RESTART_SECONDS)
+        await asyncio.sleep(HEAVY_START_SECONDS)
+        if not self._heavy.has_been_ready:
+            self._heavy.grow()
 
     async def close(self) -> None:
+        self._heavy_start.cancel()
         await self._quick.close()
         await self._heavy.close()
 

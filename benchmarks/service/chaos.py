@@ -1,0 +1,163 @@
+"""Submit jobs while workers, solvers, readers, the API, Redis and all of them at once are killed at random.
+
+    python -m benchmarks.service.chaos [--jobs 300] [--kills 36] [--seed 0]
+
+It exits with 1 unless every accepted job exists once, ends with the right answer and keeps one result.
+"""
+
+import argparse
+import random
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+import psutil
+
+from benchmarks.service.api import ENDED, Api, Job, eventually
+from benchmarks.service.models import Planted
+from benchmarks.service.processes import Service
+
+USERS = 6
+WORKERS = 2
+COLUMNS = (50, 200, 600, 1500)
+PATIENCE_SECONDS = 300
+LONGEST_DELAY_SECONDS = 0.3
+# Each victim, by the words in its command line.
+VICTIMS = {
+    "worker": "ergolp worker",
+    "solver": "solver_main",
+    "API": "ergolp api",
+    "reader": "reader_main",
+    "Redis": "valkey-server",
+    "everything": "",
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    kills: Counter[str]
+    retried: int
+    faults: list[str]
+
+
+def run_chaos(folder: Path, jobs: int, kills: int, seed: int) -> Outcome:
+    """The seed fixes the models, the victims and after how many jobs each dies, but not the exact moment."""
+    chance = random.Random(seed)
+    models = [Planted.make(seed * jobs + number, chance.choice(COLUMNS)) for number in range(jobs)]
+    victims = [*VICTIMS] * (kills // len(VICTIMS)) + chance.sample([*VICTIMS], kills % len(VICTIMS))
+    chance.shuffle(victims)
+    moments = sorted(chance.sample(range(1, jobs - USERS), kills))
+    with (
+        Service(folder, workers=WORKERS) as service,
+        service.client() as api,
+        ThreadPoolExecutor(USERS) as users,
+    ):
+        followed = [users.submit(_submit_and_wait, api, number, model) for number, model in enumerate(models)]
+        try:
+            for moment, victim in zip(moments, victims, strict=True):
+                eventually(lambda due=moment: sum(job.done() for job in followed) >= due, PATIENCE_SECONDS)  # type: ignore[misc]
+                time.sleep(chance.uniform(0, LONGEST_DELAY_SECONDS))
+                _kill(service, victim, chance)
+            ended = [job.result() for job in followed]
+        finally:
+            users.shutdown(wait=False, cancel_futures=True)
+        service.await_ready()
+        faults = _audit(service, api, models, ended)
+    return Outcome(Counter(victims), sum(job["attempts"] > 1 for job in ended), faults)
+
+
+def _kill(service: Service, victim: str, chance: random.Random) -> None:
+    if victim == "everything":
+        service.kill_everything()
+        service.launch()
+        return
+    process = chance.choice(eventually(lambda: service.descendants(VICTIMS[victim]), PATIENCE_SECONDS))
+    with suppress(psutil.NoSuchProcess):
+        process.kill()
+
+
+def _answer(request: Callable[[], httpx.Response]) -> httpx.Response:
+    """Repeats a request while the service is down or says 503, as a client would."""
+
+    def attempt() -> httpx.Response | None:
+        with suppress(httpx.TransportError):
+            if (reply := request()).status_code != httpx.codes.SERVICE_UNAVAILABLE:
+                return reply
+        return None
+
+    return eventually(attempt, PATIENCE_SECONDS, "the service to answer", pause=0.2)
+
+
+def _submit_and_wait(api: Api, number: int, model: Planted) -> Job:
+    headers, body = {"Idempotency-Key": f"chaos-{number}"}, model.as_json()
+    job: Job = (
+        _answer(lambda: api.offer(body, headers, name=str(number), tolerance=1e-7)).raise_for_status().json()
+    )
+    path, deadline = f"/v1/jobs/{job['id']}", time.monotonic() + PATIENCE_SECONDS
+    while job["state"] not in ENDED and time.monotonic() < deadline:
+        reply = _answer(lambda: api.get(path, params={"wait": 10}))
+        if not reply.is_success:
+            return {**job, "state": f"lost ({reply.status_code})"}
+        job = reply.json()
+    return job
+
+
+def _audit(service: Service, api: Api, models: list[Planted], ended: list[Job]) -> list[str]:
+    faults, listed, cursor = [], {}, {}
+    while True:
+        page = _answer(lambda: api.get("/v1/jobs", params={"limit": 1000, **cursor})).json()
+        listed.update({job["id"]: job for job in page["jobs"]})
+        if page["next"] is None:
+            break
+        cursor["cursor"] = page["next"]
+    if len(listed) != len(models):
+        faults.append(f"{len(models)} jobs were sent, and {len(listed)} exist")
+    for model, job in zip(models, ended, strict=True):
+        results = list((service.data_dir / "store" / "jobs" / job["id"]).glob("result-*.zip"))
+        if job["state"] != "finished":
+            faults.append(f"job {job['name']} is {job['state']}: {job['error']}")
+        elif listed.get(job["id"]) != job:
+            faults.append(f"job {job['name']} changed after it had ended")
+        elif not model.is_solved_by(api.part(job, "result").json()):
+            faults.append(f"job {job['name']} has a wrong answer: {job['summary']}, not {model.optimum}")
+        elif len(results) != 1 and not _settles_to_one(results):
+            faults.append(f"job {job['name']} keeps {len(results)} results")
+    return faults
+
+
+def _settles_to_one(results: list[Path]) -> bool:
+    """If the worker was killed before it could tidy up, the janitor does it a minute later."""
+    with suppress(AssertionError):
+        return eventually(lambda: sum(path.exists() for path in results) == 1)
+    return False
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--jobs", type=int, default=300)
+    parser.add_argument("--kills", type=int, default=36)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    if not 0 <= arguments.kills < arguments.jobs - USERS:
+        parser.error(f"--jobs must be at least {USERS + 1} more than --kills")
+    began = time.monotonic()
+    with tempfile.TemporaryDirectory(prefix="ergolp-chaos-") as folder:
+        outcome = run_chaos(Path(folder), arguments.jobs, arguments.kills, arguments.seed)
+    print("Killed:", ", ".join(f"{victim} {count} times" for victim, count in sorted(outcome.kills.items())))
+    print(*outcome.faults, sep="\n", end="\n" if outcome.faults else "")
+    print(
+        f"{arguments.jobs} jobs in {time.monotonic() - began:.0f} s; {outcome.retried} ran more than once; "
+        f"{len(outcome.faults)} lost, doubled, failed or wrong"
+    )
+    return int(bool(outcome.faults))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

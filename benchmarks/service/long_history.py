@@ -1,0 +1,82 @@
+"""Listing and submitting on two services side by side: one with few stored jobs, one with very many."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+
+from benchmarks.service.api import Api
+from benchmarks.service.figures import Figure, milliseconds
+from benchmarks.service.models import WORKSHOP
+from benchmarks.service.processes import Service
+from jobstore.attempts import Attempts, Ending, Report
+from jobstore.database import Database, embedded_socket
+from jobstore.jobs import Jobs, Submission
+from jobstore.keys import Caps
+from jobstore.records import NOBODY, Spec, new_job_id
+from jobstore.settings import Settings
+from jobstore.store import Store
+
+FEW, MANY = 1_000, 100_000
+REPEATS = 300
+# Two equal services differ by up to this much from run to run.
+NOISE_RATIO = 1.1
+
+_SPEC = Spec("workshop", {"format": "json", "rows": 3, "columns": 2, "nonzeros": 4}, {})
+_ENDING = Ending("finished", summary={"status": "optimal", "objective": 36.0}, warnings=[])
+_REQUESTS: dict[str, Callable[[Api], object]] = {
+    "list the newest 50": lambda api: api.get("/v1/jobs").raise_for_status(),
+    "list the oldest 50": lambda api: api.get("/v1/jobs?state=finished&cursor=52").raise_for_status(),
+    "submit": lambda api: api.submit(WORKSHOP),
+}
+
+
+def measure(folder: Path) -> Iterator[Figure]:
+    with (
+        Service(folder / "few", workers=0) as small,
+        Service(folder / "many", workers=0) as large,
+        small.client() as few,
+        large.client() as many,
+    ):
+        _fill(small, FEW)
+        yield Figure("memory in Redis per ended job", _fill(large, MANY) / MANY, "bytes")
+        for what, request in _REQUESTS.items():
+            times = [[_timed(request, api) for api in (few, many)] for _ in range(REPEATS)]
+            with_few, with_many = np.median(times, axis=0)
+            about = f"{what}, {with_many:.1f} ms with {MANY:,} jobs over {with_few:.1f} ms with {FEW:,}"
+            yield Figure(about, float(with_many / with_few), "times", at_most=NOISE_RATIO)
+
+
+def _timed(request: Callable[[Api], object], api: Api) -> float:
+    return milliseconds(lambda: request(api))
+
+
+def _fill(service: Service, count: int) -> int:
+    """Takes jobs through their real states, each with an empty folder in the store. Returns bytes used."""
+    # Reached by URL, the embedded Redis is not synced to disk for each job.
+    url = f"unix://{quote(str(embedded_socket(service.data_dir)))}"
+    settings = Settings.load(data_dir=service.data_dir, redis_url=url)
+    with closing(Database(settings)) as database:
+        jobs, attempts = Jobs(database, Store(settings)), Attempts(database)
+        before = database.redis.info("memory")["used_memory"]
+        for _ in range(count):
+            jobs.stage(job_id := new_job_id())
+            (service.data_dir / "store" / "jobs" / job_id).mkdir(parents=True)
+            jobs.submit(
+                Submission(id=job_id, owner=NOBODY, spec=_SPEC, warnings=[], stored_bytes=0), Caps(count)
+            )
+            job = attempts.claim("filler", "cpu")
+            assert job is not None
+            attempts.report(job, Report(number=1, progress=[_PROGRESS], ending=_ENDING))
+            database.run("archive", id=job_id)
+        return int(database.redis.info("memory")["used_memory"] - before)
+
+
+_PROGRESS = {
+    "iteration": 150,
+    **dict.fromkeys(
+        ("seconds", "objective", "dual_objective", "primal_residual", "dual_residual", "gap"), 1 / 3
+    ),
+}
