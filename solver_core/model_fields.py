@@ -114,6 +114,8 @@ def names(field: str, values: Iterable[str] | None, length: int, unit: str) -> N
     """Packed names are taken to be distinct: whoever packed them has looked."""
     if values is None:
         return None
+    if isinstance(values, str):
+        raise ModelError(f"{field} is one text, but must be a list of names", field=field)
     if not isinstance(values, Names):
         seen: dict[str, int] = {}
         for index, name in enumerate(values):

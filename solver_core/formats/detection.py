@@ -50,7 +50,7 @@ _TEXT = (
         "",
     ),
 )
-_FIRST_STATEMENT = re.compile(rb"(?:\s|\xc2\xa0|[*\\$][^\n]*+)*+")
+_FIRST_STATEMENT = re.compile(rb"(?:\s++|\xc2\xa0|[*\\$][^\n]*+)*+")
 _MPS_START = re.compile(rb"(?i)(NAME|ROWS|OBJSEN[SC]E?|OBJNAME|COLUMNS)(?=\s|\xc2\xa0|\Z)")
 _LP_START = re.compile(rb"(?i)((min|max)(imi[sz]e|imum)?|subject\s+to|such\s+that|st|s\.t\.)(?![\w,;.])")
 _LP_SOLVE = re.compile(rb"(?is)\s*(/\*|//|(min|max)(imi[sz]e)?\s*:.*?;\s*?(\n|\Z))")

@@ -4,6 +4,8 @@ from dataclasses import dataclass, fields
 
 from solver_core.errors import ModelTooLargeError
 
+MOST_ENTRIES = 2**31 - 2  # Indices are 32 bits wide, whatever the limits say.
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -24,5 +26,5 @@ class Limits:
 
     def require_size(self, rows: int = 0, columns: int = 0, nonzeros: int = 0) -> None:
         for unit, count in (("rows", rows), ("columns", columns), ("nonzeros", nonzeros)):
-            if count > (limit := getattr(self, f"max_{unit}")):
+            if count > (limit := min(getattr(self, f"max_{unit}"), MOST_ENTRIES)):
                 raise ModelTooLargeError(f"the model has more than {limit:,} {unit}, the limit (max_{unit})")

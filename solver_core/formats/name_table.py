@@ -12,6 +12,7 @@ from solver_core.names import Names
 
 MISSING = -1
 FIRST_CAPACITY = 64
+GROUP = 128
 MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 LOW_HALF = 0xFFFFFFFF
 # Unknown to whoever writes the file, who could otherwise choose names that all collide.
@@ -23,7 +24,7 @@ class NameTable:
 
     def __init__(self) -> None:
         self._count = 0
-        self._slots = np.zeros(2 * FIRST_CAPACITY, np.int64)
+        self._slots = np.zeros(4 * FIRST_CAPACITY, np.int64)
         self._offsets = np.zeros(FIRST_CAPACITY, np.int64)
         self._data = np.empty(16 * FIRST_CAPACITY, np.uint8)
 
@@ -62,7 +63,8 @@ class NameTable:
     def _look_up(self, text: Bytes, spans: Spans, insert: bool) -> Integers:
         found = np.empty(len(spans), np.int64)
         _hash(text, spans, _SEED, found)
-        self._count = _probe(text, spans, self._slots, self._offsets, self._data, self._count, insert, found)
+        table = (self._slots, self._offsets, self._data, self._count)
+        self._count = _probe(text, spans, *table, insert, found, np.empty(GROUP, np.int64))
         return found
 
 
@@ -94,10 +96,21 @@ def _probe(
     count: int,
     insert: bool,
     found: Integers,
+    ahead: Integers,
 ) -> int:
     """Replace each hash in `found` by the position of its name. Returns the new number of names."""
     mask = len(slots) - 1
     for index in range(len(spans)):
+        if index % GROUP == 0:
+            # A look-up waits for memory three times over. These loops hold no branch on what they load, so
+            # the processor fetches for a whole group at once, and the search below finds it all in cache.
+            size = min(GROUP, len(spans) - index)
+            for member in range(size):
+                ahead[member] = slots[found[index + member] & mask]
+            for member in range(size):
+                ahead[member] = offsets[max((ahead[member] & LOW_HALF) - 1, 0)]
+            for member in range(size):
+                ahead[member] = data[min(ahead[member], len(data) - 1)]
         start, tag = spans[index, 0], found[index]
         length = spans[index, 1] - start
         slot, position = tag & mask, MISSING

@@ -21,6 +21,7 @@ from solver_core.formats.limits import Limits
 from solver_core.formats.lp.reader import read_lp
 from solver_core.formats.messages import Warnings
 from solver_core.formats.mps.reader import NotFreeFormatError, read_mps
+from solver_core.formats.name_table import FIRST_CAPACITY
 from solver_core.formats.unpacking import CHUNK_BYTES, unpacked_chunks
 from solver_core.model import Model
 
@@ -60,7 +61,7 @@ def read_model(
 
 def warm_up() -> None:
     """Load the readers' kernels, or compile them if this is the first time ever."""
-    many_terms = " + ".join(f"x{column}" for column in range(200))
+    many_terms = " + ".join(f"x{column}" for column in range(4 * FIRST_CAPACITY))
     read_model(f"min\n {many_terms}\nst\n x1 + x0 >= 1\nbounds\n x0 <= 1\nend\n".encode())
     read_model(b"ROWS\n N cost\nCOLUMNS\n x cost 1\nENDATA\n")
     read_model(b'{"objective": [1]}')

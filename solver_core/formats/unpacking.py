@@ -18,7 +18,9 @@ from solver_core.formats.messages import quoted
 CHUNK_BYTES = 2**20
 SIGNATURE_BYTES = 10
 MOST_LAYERS = 2  # A .gz in a .zip, or a .gz that a client has compressed again.
-RATIO_FREE_BYTES = 64 * 2**20  # Up to here any compression ratio is allowed.
+# Any ratio passes up to the larger of these two sizes, since a model may open with millions of equal costs.
+RATIO_FREE_BYTES = 32 * 2**20
+ORDINARY_RATIO = 10
 XZ_MEMORY_BYTES = 256 * 2**20  # Four times what `xz -9` needs.
 
 _SIGNATURES = {
@@ -40,15 +42,16 @@ def unpacked_chunks(file: IO[bytes], limits: Limits) -> Generator[bytes, None, N
     compression = _compression(file.read(SIGNATURE_BYTES))
     file.seek(start)
     with ExitStack() as stack:
+        content = file
         if compression is None:
-            _require_size(packed, packed, limits)
+            _require_size(packed, packed, packed, limits)
         else:
             stack.enter_context(_naming_damage(compression))
-            file = _open_layers(file, compression, stack, packed, limits)
+            content = _open_layers(file, compression, stack, packed, limits)
         total = 0
-        while chunk := file.read(CHUNK_BYTES):
+        while chunk := content.read(CHUNK_BYTES):
             total += len(chunk)
-            _require_size(total, packed, limits)
+            _require_size(total, file.tell() - start, packed, limits)
             yield chunk
 
 
@@ -56,13 +59,14 @@ def _compression(head: bytes) -> str | None:
     return next((name for name, signature in _SIGNATURES.items() if signature.match(head)), None)
 
 
-def _require_size(unpacked: int, packed: int, limits: Limits) -> None:
+def _require_size(unpacked: int, consumed: int, packed: int, limits: Limits) -> None:
+    """The ratio is that of the part read so far, so that a bomb is stopped at its start."""
     if unpacked > limits.max_unpacked_bytes:
         raise ModelTooLargeError(
             f"the model has more than {limits.max_unpacked_bytes:,} bytes when unpacked, "
             "the limit (max_unpacked_bytes)"
         )
-    if unpacked > max(RATIO_FREE_BYTES, packed * limits.max_compression_ratio):
+    if unpacked > max(RATIO_FREE_BYTES, ORDINARY_RATIO * packed, consumed * limits.max_compression_ratio):
         raise ModelTooLargeError(
             f"the file unpacks to more than {limits.max_compression_ratio:,} times its size, "
             "the limit (max_compression_ratio)"
@@ -92,13 +96,14 @@ def _open_layers(file: Any, compression: str | None, stack: ExitStack, packed: i
         elif layer == 0:
             archive = stack.enter_context(zipfile.ZipFile(file))
             member = _only_model(archive)
-            _require_size(member.file_size, packed, limits)
+            _require_size(member.file_size, packed, packed, limits)
             file = archive.open(member)
         else:
             break
         stack.enter_context(file)
         if (compression := _compression(file.peek(SIGNATURE_BYTES))) is None:
             return file
+        file = io.BufferedReader(_InnerLayer(file, packed))
     raise ModelError(f"the file holds a further {compression} file: send the model compressed once")
 
 
@@ -120,6 +125,24 @@ def _only_model(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
     return members[0]
 
 
+class _InnerLayer(io.RawIOBase):
+    """A compressed file inside another. It could hold gigabytes of padding that unpack to nothing."""
+
+    def __init__(self, file: io.BufferedIOBase, packed: int) -> None:
+        self._file = file
+        self._allowed = ORDINARY_RATIO * packed + CHUNK_BYTES
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count = self._file.readinto(buffer)
+        self._allowed -= count
+        if self._allowed < 0:
+            raise ModelTooLargeError("the file holds a far larger compressed file: compress the model once")
+        return count
+
+
 class _XzStream(io.RawIOBase):
     """As lzma.LZMAFile, which cannot cap the dictionary that a file's header asks for."""
 
@@ -136,11 +159,11 @@ class _XzStream(io.RawIOBase):
             if self._decompressor.eof:
                 packed = self._decompressor.unused_data.lstrip(b"\0")  # Zeros may pad a stream.
                 while not packed:
-                    if not (more := self._file.read(CHUNK_BYTES)):
+                    if not (more := self._file.read(io.DEFAULT_BUFFER_SIZE)):
                         return 0
                     packed = more.lstrip(b"\0")
                 self._decompressor = lzma.LZMADecompressor(memlimit=XZ_MEMORY_BYTES)
-            elif self._decompressor.needs_input and not (packed := self._file.read(CHUNK_BYTES)):
+            elif self._decompressor.needs_input and not (packed := self._file.read(io.DEFAULT_BUFFER_SIZE)):
                 raise EOFError("it ends before its end mark")
             if content := self._decompressor.decompress(packed, len(buffer)):
                 buffer[: len(content)] = content

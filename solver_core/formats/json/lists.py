@@ -1,5 +1,6 @@
 """The lists of a JSON model, read straight into arrays."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -18,7 +19,7 @@ from solver_core.formats.numbers import read_numbers
 from solver_core.model_fields import LARGEST_INDEX
 from solver_core.names import Names
 
-_INFINITIES = {"inf": np.inf, "infinity": np.inf}
+_INFINITY = re.compile(r"(?i)[-+]?inf(inity)?")
 
 
 def values_of(items: Items) -> Vector:
@@ -55,9 +56,9 @@ class Lists:
         if self._stream.peek() == b"[":
             return self._collect(field, unit, convert, Growing(np.float64)).take()
         value = self._stream.plain(field, depth=1)
-        if isinstance(value, str) and value.lower().lstrip("+-") in _INFINITIES:
+        if isinstance(value, str) and _INFINITY.fullmatch(value):
             return -np.inf if "-" in value else np.inf
-        return absent if value is None else number(field, value)
+        return number(field, value)
 
     def indices(self, field: str, unit: str, spare: int = 0) -> NDArray[np.int32]:
         def convert(items: Items) -> Vector:

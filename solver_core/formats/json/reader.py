@@ -35,6 +35,10 @@ def read_json(chunks: Iterable[bytes], limits: Limits, warnings: Warnings) -> tu
     given = {field: _read_field(stream, lists, field, limits) for field in stream.members("", FIELDS)}
     if stream.peek():
         raise stream.unexpected("the end of the file after the model")
+    if given.get("column_lower", 0.0) is None:
+        warnings.add(
+            "null", 'column_lower is null, so the columns kept their lower bound of 0; "-inf" frees them'
+        )
     given = {field: value for field, value in given.items() if value is not None}
     if "objective" not in given:
         raise ModelError("objective is missing: it lists the cost of each column", field="objective")
@@ -45,6 +49,8 @@ def read_json(chunks: Iterable[bytes], limits: Limits, warnings: Warnings) -> tu
         given["matrix"] = given["matrix"].assemble(rows, columns, warnings)
     else:
         given["matrix"] = sp.csc_array((rows, columns))
+        if rows:
+            warnings.add("no matrix", "the model has rows but no matrix, so every row is empty")
     if (quadratic := given.pop("quadratic", None)) and quadratic.height != 0:
         given["quadratic"] = quadratic.assemble(columns, columns, warnings)
     return Model(**given, warnings=warnings.texts(), copy=False), options
@@ -52,10 +58,10 @@ def read_json(chunks: Iterable[bytes], limits: Limits, warnings: Warnings) -> tu
 
 def _read_field(stream: Stream, lists: Lists, field: str, limits: Limits) -> Any:
     """None for a field that is null, which is as good as leaving it out."""
-    if field in BOUNDS:
-        return lists.bounds(field, *BOUNDS[field])
     if stream.peek() == b"n":
         return stream.plain(field, depth=1)
+    if field in BOUNDS:
+        return lists.bounds(field, *BOUNDS[field])
     if field == "objective":
         return lists.finite(field, "columns")
     if field in ("matrix", "quadratic"):
@@ -91,9 +97,5 @@ def _rows(given: dict[str, Any]) -> int:
         return int(matrix.height)
     for field in ("row_lower", "row_upper", "row_names"):
         if not isinstance(value := given.get(field, 0.0), float):
-            if matrix is None and len(value):
-                raise ModelError(
-                    f"{field} describes {len(value)} rows, but matrix is missing", field="matrix"
-                )
             return len(value)
     return 0 if matrix is None else int(matrix.implied_rows())

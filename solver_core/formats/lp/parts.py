@@ -1,21 +1,34 @@
 """The objective and the constraints of an LP file, gathered from what the grammar finds."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from solver_core.arrays import Sparse, Vector
 from solver_core.errors import ModelError
+from solver_core.formats.blocks import Block
 from solver_core.formats.columns import Columns
 from solver_core.formats.entries import Entries, Growing, assemble
 from solver_core.formats.limits import Limits
 from solver_core.formats.lp import grammar
+from solver_core.formats.lp.objective_grammar import read_objective
+from solver_core.formats.lp.relation_grammar import read_constraints
 from solver_core.formats.lp.tokens import CARET, END, OPEN, STAR, Tokens
 from solver_core.formats.messages import Warnings, counted, quoted, unsupported
 from solver_core.formats.name_table import NameTable
 
+_BOUNDS_WORDS = (b"Bounds", b"bounds", b"BOUNDS")
+_BOUNDS_LABEL = re.compile(rb"(?im)^[ \t]*bounds[ \t]*:[ \t]*$")
+_DIGITS_THEN_NAME = re.compile(rb"\d+(?![eE][-+]?\d)[A-Za-z_]\w*")
+
 
 def refusal(tokens: Tokens, at: int, expected: str) -> ModelError:
+    if name := _DIGITS_THEN_NAME.match(tokens.block.text, tokens.spans[at, 0]):
+        problem = (
+            f"expected {expected} but found {quoted(name[0])}; a column's name cannot start with a digit"
+        )
+        return tokens.block.error(tokens.spans[at, 0], problem)
     found = "the end of the section" if tokens.kinds[at] == END else quoted(tokens.text(at))
     return tokens.block.error(tokens.spans[at, 0], f"expected {expected} but found {found}")
 
@@ -31,7 +44,7 @@ class Objective:
 
     def read(self, tokens: Tokens) -> None:
         out = np.zeros((3, len(tokens) + 1))
-        count, at, phase = grammar.read_objective(tokens.kinds, tokens.values, self._state, out)
+        count, at, phase = read_objective(tokens.kinds, tokens.values, self._state, out)
         if at >= 0:
             expected = "+, - or the next section" if phase == grammar.AFTER_TERM else grammar.EXPECTED[phase]
             if phase == grammar.AFTER_TERM and tokens.kinds[at] in (STAR, CARET):
@@ -77,12 +90,14 @@ class Constraints:
 
     def read(self, tokens: Tokens) -> None:
         out, rows = np.empty((3, len(tokens))), np.empty((3, len(tokens)))
-        count, at, phase, row_count = grammar.read_constraints(
+        count, at, phase, row_count = read_constraints(
             tokens.kinds, tokens.values, tokens.lines, self._state, out, rows
         )
         if at >= 0:
             raise self._refusal(tokens, at, phase)
         self._last_line = int(tokens.lines[-1])
+        if any(self.labels.position(word) >= 0 for word in _BOUNDS_WORDS):
+            self._warn_of_bounds_label(tokens.block)
         self._entries.add(out[0, :count].astype(np.int32), out[1, :count].astype(np.int32), out[2, :count])
         for gathered, found in zip((self._row_labels, self._lower, self._upper), rows, strict=True):
             gathered.extend(found[:row_count])
@@ -96,6 +111,11 @@ class Constraints:
             row = quoted(names[repeats.row]) if names else repeats.row
             repeats.warn(self._warnings, "the matrix", f"row {row}, column {quoted(columns[repeats.column])}")
         return matrix, self._lower.take(), self._upper.take(), names
+
+    def _warn_of_bounds_label(self, block: Block) -> None:
+        if label := _BOUNDS_LABEL.search(block.text):
+            text = f"{quoted(label[0].strip())} was read as a constraint's label; the heading takes no colon"
+            self._warnings.add("bounds label", f"line {block.line_at(label.start())}: {text}")
 
     def _refusal(self, tokens: Tokens, at: int, phase: int) -> ModelError:
         if phase in (grammar.ATTAINABLE, grammar.FINITE):  # These come to light one token late.
@@ -128,6 +148,6 @@ class Constraints:
             if label != grammar.NO_LABEL:
                 repeated.append(name)
         if repeated:
-            text = f"{counted(len(repeated), 'row')} with a repeated label renamed, the first to {quoted(repeated[0])}"
-            self._warnings.add("labels", text)
+            rows, first = counted(len(repeated), "row"), quoted(repeated[0])
+            self._warnings.add("labels", f"{rows} with a repeated label renamed, the first to {first}")
         return names

@@ -16,6 +16,7 @@ from solver_core.formats.lp import grammar, headings
 from solver_core.formats.lp import tokens as kinds
 from solver_core.formats.lp.headings import Heading
 from solver_core.formats.lp.parts import Constraints, Objective, refusal
+from solver_core.formats.lp.relation_grammar import read_bounds
 from solver_core.formats.lp.scanner import tokenize
 from solver_core.formats.lp.tokens import Tokens
 from solver_core.formats.messages import Warnings, quoted, too_long, unsupported
@@ -23,6 +24,7 @@ from solver_core.formats.numbers import read_numbers, why_not_a_number
 from solver_core.model import Model
 
 LOOK_BACK = 4
+MOST_KEYWORDS = 100_000  # Each is judged in Python.
 # What a word processor makes of the operators.
 _TYPESET = {
     "\N{MINUS SIGN}": b"-",
@@ -37,16 +39,16 @@ _SOS = headings.UNSUPPORTED["sos"]
 
 def read_lp(chunks: Iterable[bytes], limits: Limits, warnings: Warnings) -> Model:
     reader = _Reader(limits, warnings)
-    reader.read(line_blocks(map(_with_plain_operators, chunks), _before_last_term))
+    reader.read(map(_with_plain_operators, line_blocks(chunks, _before_last_term)))
     return reader.model()
 
 
-def _with_plain_operators(chunk: bytes) -> bytes:
-    if b"\xe2" not in chunk:
-        return chunk
+def _with_plain_operators(block: Block) -> Block:
+    if b"\xe2" not in (text := block.text):
+        return block
     for typeset, plain in _TYPESET.items():
-        chunk = chunk.replace(typeset.encode(), plain)
-    return _LEADING_DASH.sub(b"-", chunk)
+        text = text.replace(typeset.encode(), plain)
+    return Block(_LEADING_DASH.sub(b"-", text), block.first_line)
 
 
 def _before_last_term(line: bytes) -> int:
@@ -66,6 +68,7 @@ class _Reader:
         self._heading: Heading | None = None
         self._last_kinds: list[int] = []
         self._sense = "min"
+        self._keywords = 0
 
     def read(self, blocks: Iterator[Block]) -> None:
         block = Block(b"\n")
@@ -102,6 +105,11 @@ class _Reader:
         candidates = tokens.kinds == kinds.KEYWORD
         candidates[:1] |= self._heading is None
         for index in np.flatnonzero(candidates).tolist():
+            self._keywords += 1
+            if self._keywords > MOST_KEYWORDS:
+                raise tokens.block.error(
+                    tokens.spans[index, 0], f"over {MOST_KEYWORDS:,} lines open with a keyword"
+                )
             found = headings.heading_at(text, tokens.spans[index, 0])
             if self._heading is None:
                 if found is None or found.section not in (*headings.OBJECTIVES, "constraints", "objectives"):
@@ -180,7 +188,7 @@ class _Reader:
 
     def _read_bounds(self, tokens: Tokens) -> None:
         out = np.empty((3, len(tokens)))
-        count, at, phase = grammar.read_bounds(tokens.kinds, tokens.values, self._bounds_state, out)
+        count, at, phase = read_bounds(tokens.kinds, tokens.values, self._bounds_state, out)
         if at >= 0:
             raise refusal(tokens, at, grammar.EXPECTED[phase])
         self._columns.set_bounds(out[0, :count].astype(np.int64), out[1, :count], out[2, :count])

@@ -9,17 +9,19 @@ from solver_core.formats.lp.tokens import Tokens
 from solver_core.jit import kernel
 
 LINE_FEED, SPACE, ROUND, ROUND_END, COMMA, POINT, COLON, SQUARE, BACKSLASH, SQUARE_END = b"\n (),.:[\\]"
-LETTER_D, LETTER_E = b"de"
+LETTER_D, LETTER_E, UNDERSCORE = b"de_"
 LOWER_CASE = 0x20
-WORD_BYTES = 7
+WORD_BYTES, LONGEST_WORD = 7, 127
+LONGEST_BRACKETS = 256
 
 
 def _word(text: bytes) -> int:
-    return int.from_bytes(bytes(byte | LOWER_CASE for byte in text[:WORD_BYTES]), "big")
+    """A word's length and first letters in one integer."""
+    return int.from_bytes(bytes([len(text), *(byte | LOWER_CASE for byte in text[:WORD_BYTES])]), "big")
 
 
-def _starting_kinds() -> NDArray[np.uint8]:
-    table = np.full(256, kinds.NAME, np.uint8)
+def _starting_kinds() -> Integers:
+    table = np.full(256, kinds.NAME, np.int64)
     table[list(b"0123456789")] = kinds.NUMBER
     table[list(b"+-<>=")] = kinds.PLUS, kinds.MINUS, kinds.LESS, kinds.GREATER, kinds.EQUAL
     table[list(b"[]*^/")] = kinds.OPEN, kinds.CLOSE, kinds.STAR, kinds.CARET, kinds.SLASH
@@ -36,11 +38,10 @@ lazy user delayed model pwl pwlobj scenario end"""
 # Such a word, then the kind that it has.
 SPECIAL_WORDS = np.array(
     [(_word(word), kinds.KEYWORD) for word in _HEADINGS.split()]
-    + [(_word(word), kinds.NUMBER) for word in (b"inf", b"nan")]
+    + [(_word(word), kinds.NUMBER) for word in (b"inf", b"infinity", b"nan")]
     + [(_word(b"free"), kinds.FREE)]
 )
 MAY_BE_SPECIAL = np.array([byte | LOWER_CASE in b"bdefgilmnpsu" for byte in range(256)])
-INFINITY = np.frombuffer(b"infinity", np.uint8)
 
 
 def tokenize(block: Block, longest: int) -> Tokens:
@@ -66,8 +67,8 @@ def _end_of_number(data: Bytes, at: int, stands_alone: bool) -> int:
         return at
     if letter == LETTER_E or stands_alone:
         return end
-    after = end  # `2d1` is a number only where `2 d1` would make no sense: before a name.
-    while data[after] == SPACE:
+    after = end  # `2d1` is a number only where `2 d1` would make no sense: before a name, or in `2d+1 <= x`.
+    while data[after] == SPACE or (digits > at + 1 and kinds.LESS <= STARTS[data[after]] <= kinds.EQUAL):
         after += 1
     return end if after > end and STARTS[data[after]] == kinds.NAME and not ENDS_NAME[data[after]] else at
 
@@ -80,7 +81,7 @@ def _end_of_name(data: Bytes, start: int, longest: int) -> int:
         end = at + 1
         if data[at] == SQUARE or data[at] == ROUND:
             depth, ahead = 1, end
-            while depth and data[ahead] > SPACE and ahead - start <= longest:
+            while depth and data[ahead] > SPACE and ahead - at <= LONGEST_BRACKETS:
                 byte = data[ahead]
                 depth += (byte == SQUARE) + (byte == ROUND) - (byte == SQUARE_END) - (byte == ROUND_END)
                 ahead += 1
@@ -92,16 +93,13 @@ def _end_of_name(data: Bytes, start: int, longest: int) -> int:
 
 @kernel
 def _kind_of_word(data: Bytes, start: int, end: int) -> int:
-    word, infinity = 0, end - start == len(INFINITY)
-    for at in range(min(end - start, len(INFINITY))):
-        letter = data[start + at] | LOWER_CASE
-        infinity &= letter == INFINITY[at]
-        if at < WORD_BYTES:
-            word = word << 8 | letter
+    word = min(end - start, LONGEST_WORD)
+    for at in range(start, min(end, start + WORD_BYTES)):
+        word = word << 8 | data[at] | LOWER_CASE
     for special in range(len(SPECIAL_WORDS)):
         if word == SPECIAL_WORDS[special, 0]:
             return int(SPECIAL_WORDS[special, 1])
-    return kinds.NUMBER if infinity else kinds.NAME
+    return kinds.NAME
 
 
 @kernel
@@ -124,7 +122,7 @@ def _scan(
                 at += 1
             continue
 
-        kind, end, following = np.int64(STARTS[byte]), at + 1, STARTS[data[at + 1]]
+        kind, end, following = int(STARTS[byte]), at + 1, int(STARTS[data[at + 1]])
         if kind == kinds.NUMBER or (byte == POINT and following == kinds.NUMBER):
             kind, end = kinds.NUMBER, _end_of_number(data, at, after_relation)
         elif kind == kinds.NAME:
@@ -135,7 +133,7 @@ def _scan(
             kind, end = kinds.ARROW, at + 2
         elif kinds.LESS <= kind <= kinds.EQUAL and (following == kinds.EQUAL or kind == kinds.EQUAL):  # noqa: SIM102
             if kinds.LESS <= following <= kinds.EQUAL:
-                kind, end = min(kind, np.int64(following)), at + 2
+                kind, end = min(kind, following), at + 2
 
         resume = end
         if kind <= kinds.NUMBER:
@@ -149,9 +147,11 @@ def _scan(
             if data[colon] == COLON:
                 kind = kinds.SET_TYPE if data[colon + 1] == COLON else kinds.LABEL
                 end, resume = label_end, colon + 1
+            elif kind == kinds.NUMBER and data[end] == UNDERSCORE:  # `1_a` is meant as a name, not as 1 _a.
+                kind = kinds.STRAY
             elif kind == kinds.NAME and MAY_BE_SPECIAL[byte]:
                 kind = _kind_of_word(data, at, end)
-                after_name = not opens_line and (previous == kinds.NAME or previous == kinds.KEYWORD)  # noqa: SIM109
+                after_name = not opens_line and (previous == kinds.NAME or previous == kinds.KEYWORD)
                 if (kind == kinds.KEYWORD and not opens_line) or (kind == kinds.FREE and not after_name):
                     kind = kinds.NAME
 

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from solver_core.arrays import Mask, Sparse
+from solver_core.formats.blocks import Integers
 from solver_core.formats.columns import Columns
 from solver_core.formats.entries import Entries
 from solver_core.formats.limits import Limits
@@ -36,6 +37,7 @@ class Matrix:
             records = records.only(entries)
             if not len(integer):
                 return
+        last = len(self._columns.table) - 1
         columns = records.owner_positions(self._columns.add, self._previous)
         rows = self._rows.table.find(records.block.data, records.names)
         values = read_numbers(records.block, records.values, self._warnings)
@@ -45,6 +47,8 @@ class Matrix:
             records.unknown(rows, records.names, "row"),
         )
         self._previous = int(columns[-1])
+        if columns[0] < last or (columns[1:] < columns[:-1]).any():
+            self._warn_of_scattered(records, columns, last)
         if integer is not None:
             self._columns.mark_integer(columns[integer])
         places = self._rows.places[rows]
@@ -60,6 +64,12 @@ class Matrix:
             repeats.warn(self._warnings, "the matrix", f"row {quoted(row)}, column {quoted(column)}")
         return matrix
 
+    def _warn_of_scattered(self, records: Records, columns: Integers, last: int) -> None:
+        index = int((np.diff(columns, prepend=last) < 0).argmax())
+        name = quoted(self._columns.table[int(columns[index])])
+        text = f"line {records.line(index)}: column {name} comes again after others; its entries were merged"
+        self._warnings.add("scattered", text)
+
     def _follow_markers(self, records: Records, markers: Mask) -> Mask:
         """Whether each record lies between an INTORG and an INTEND."""
         words = records.keywords
@@ -67,7 +77,7 @@ class Matrix:
             raise unsupported(SOS, records.line(int((words == SOS_START).argmax())))
         unknown = markers & (words != INTEGERS_START) & (words != INTEGERS_END)
         records.refuse_first((unknown, lambda _: "expected the marker 'INTORG' or 'INTEND'"))
-        states = np.concatenate([[self._among_integers], words[markers] == INTEGERS_START])
+        states: Mask = np.concatenate([[self._among_integers], words[markers] == INTEGERS_START])
         self._among_integers = bool(states[-1])
         return states[markers.cumsum()]
 

@@ -154,11 +154,17 @@ class _Reader:
             raise unsupported(sections.UNSUPPORTED[self._section], block.line_at(at))
         elif self._header.awaits_value:
             self._header.read_value(line.strip(), block, at)
+        elif self._section == "NAME" and not self._header.name and not argument and line[:1].isspace():
+            self._header.name = word.decode()
         else:
             raise self._misshapen(block, at)
 
     def _open(self, section: str, argument: bytes, block: Block, at: int) -> None:
         layout = sections.LAYOUTS[section]
+        if layout != sections.PLAIN and section != "QSECTION" and not argument.startswith((b"$", b"*")):
+            most_words = 0 if section == self._section and layout != sections.ROWS else 1
+            if len(argument.split()) > most_words:  # A faulty data line, which must not pass for a heading.
+                raise self._misshapen(block, at)
         if self._rows_closed and (layout == sections.ROWS or section == "OBJNAME"):
             raise block.error(at, f"{section} must come before COLUMNS")
         if layout == sections.ROWS:

@@ -42,7 +42,8 @@ class Records:
         """A blank owner repeats the one before it; `previous` is that of the batch before."""
         given = self.owners[:, 1] > self.owners[:, 0]
         positions = look_up(self.block.data, self.owners.compress(given, axis=0))
-        return np.concatenate([[previous], positions])[given.cumsum()]
+        with_previous: Integers = np.concatenate([[previous], positions])
+        return with_previous[given.cumsum()]
 
     def unknown(self, positions: Integers, spans: Spans, kind: str) -> Fault:
         def problem(index: int) -> str:
@@ -67,7 +68,7 @@ class Records:
 
 
 class FirstSet:
-    """Of the sets in RHS, RANGES or BOUNDS only the first counts. A blank name continues the set before it."""
+    """Of the sets in RHS, RANGES or BOUNDS only the first counts. A blank name continues a set."""
 
     def __init__(self, section: str, warnings: Warnings) -> None:
         self._section = section

@@ -118,7 +118,8 @@ class Rows:
         types = self._types[rows]
         too_high, too_low = (values >= INFINITE_BOUND) & (types != LESS), values <= -INFINITE_BOUND
         wrong: Mask = (types != FREE) & (too_high | (too_low & (types != GREATER)))
-        return wrong | ((rows == self.objective) & np.isinf(values))
+        wrong |= (rows == self.objective) & np.isinf(values)
+        return wrong
 
     def _store(self, section: str, rows: Integers, values: Vector) -> None:
         """Of two values for one row, the later holds."""

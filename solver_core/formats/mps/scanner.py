@@ -45,7 +45,7 @@ MARKER, FREE, MINUS_INFINITY, PLUS_INFINITY, BINARY = map(keyword, ("MARKER", "F
 def _keyword(data: Bytes, start: int, end: int) -> int:
     word = length = 0
     for at in range(start, end):
-        byte = np.int64(data[at])
+        byte = data[at]
         if byte != QUOTE and byte != QUOTES and length < WORD_BYTES:
             word = word << 8 | (byte - SPACE if SMALL_A <= byte <= SMALL_Z else byte)
             length += 1
@@ -54,7 +54,7 @@ def _keyword(data: Bytes, start: int, end: int) -> int:
 
 @kernel
 def _split_fixed(data: Bytes, at: int, layout: int, dollars: bool, by_bytes: bool, fields: Integers) -> int:
-    """Put the line's fields in the order of a free line's words. Returns how many, or 0 if it is not fixed."""
+    """Put the fields in the order of a free line's words. Returns how many, or 0 for a line not fixed."""
     for field in range(MOST_WORDS):
         fields[field, 0] = fields[field, 1] = at
     line, column, given = at, -1, 0
@@ -107,7 +107,7 @@ def scan(
     that starts with that sign opens a comment where a name could stand.
     """
     words, fields = scratch[0], scratch[1]
-    first_comment = 2 if layout == ROWS or layout == BOUNDS else 1  # noqa: SIM109
+    first_comment = 2 if layout in (ROWS, BOUNDS) else 1
     count = 0
     while at < len(data) and count + 2 <= len(keywords):
         line, found, comment = at, 0, -1
@@ -121,7 +121,7 @@ def scan(
             start = at
             while data[at] > SPACE:
                 at += 1
-            if byte == DOLLAR or byte == STAR:  # noqa: SIM109
+            if byte in (DOLLAR, STAR):
                 alone = at - start == 1
                 allowed = dollars if byte == DOLLAR else stars
                 if (
@@ -177,7 +177,7 @@ def scan(
             word = _keyword(data, words[0, 0], words[0, 1])
         elif layout == BOUNDS:
             word = _keyword(data, words[0, 0], words[0, 1])
-            no_value = word == FREE or word == MINUS_INFINITY or word == PLUS_INFINITY or word == BINARY  # noqa: SIM109
+            no_value = word in (FREE, MINUS_INFINITY, PLUS_INFINITY, BINARY)
             name = 2 if found == 4 or (found == 3 and no_value) else 1
             owner = 1 if name == 2 else -1
             value = name + 1 if name + 1 < found else -1

@@ -6,6 +6,7 @@ from itertools import count
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from solver_core.arrays import Sparse, Vector
 from solver_core.formats.mps.sections import ENCODED_NAMES
@@ -25,7 +26,7 @@ def write_mps(model: Model) -> Iterator[bytes]:
     )
     rows = _words(model.row_names, model.rows, b"R", encode)
     columns = _words(model.column_names, model.columns, b"C", encode)
-    matrix, lower, upper = _without_crossed_rows(model, rows)
+    matrix, lower, upper = _with_rows_split(model, rows)
     objective = _unused(b"OBJ", set(rows))
     types, sides, ranges = _row_forms(lower, upper)
 
@@ -82,28 +83,31 @@ def _unused(name: bytes, taken: set[bytes]) -> bytes:
     return next(candidate for candidate in candidates if candidate not in taken)
 
 
-def _without_crossed_rows(model: Model, rows: list[bytes]) -> tuple[Sparse, Vector, Vector]:
-    """A range cannot be empty, so the upper side of a crossed row becomes a further row, added to `rows`."""
-    crossed = model.row_lower > model.row_upper
-    if not crossed.any():
+def _with_rows_split(model: Model, rows: list[bytes]) -> tuple[Sparse, Vector, Vector]:
+    """Where no range can state a row, as when it is crossed, its upper side becomes a row added to `rows`."""
+    width = model.row_upper - model.row_lower
+    split = (width < 0) | (np.isfinite(width) & (width >= INFINITE_BOUND))
+    if not split.any():
         return model.matrix, model.row_lower, model.row_upper
     taken = set(rows)
-    for row in np.flatnonzero(crossed):
+    for row in np.flatnonzero(split):
         rows.append(_unused(rows[row] + b"_upper", taken))
         taken.add(rows[-1])
     return (
-        sp.vstack([model.matrix, model.matrix[crossed]], format="csc"),
-        np.concatenate([model.row_lower, np.full(crossed.sum(), -np.inf)]),
-        np.concatenate([np.where(crossed, np.inf, model.row_upper), model.row_upper[crossed]]),
+        sp.vstack([model.matrix, model.matrix[split]], format="csc"),
+        np.concatenate([model.row_lower, np.full(split.sum(), -np.inf)]),
+        np.concatenate([np.where(split, np.inf, model.row_upper), model.row_upper[split]]),
     )
 
 
-def _row_forms(lower: Vector, upper: Vector) -> tuple[np.typing.NDArray[np.int64], Vector, Vector]:
+def _row_forms(lower: Vector, upper: Vector) -> tuple[NDArray[np.int64], Vector, Vector]:
     """Types, right-hand sides and ranges. A free row is an L row with no bound, since N rows get dropped."""
     ranged = np.isfinite(lower) & np.isfinite(upper)
-    ranges = np.minimum(np.where(ranged, upper - lower, 0.0), np.nextafter(INFINITE_BOUND, 0))
-    # The side nearer zero is stated, so that rounding touches only the last place of the larger.
-    from_below = np.abs(lower) < np.abs(upper)
+    ranges = np.where(ranged, upper - lower, 0.0)
+    # State the side from which the range leads exactly to the other. If neither does, state the one nearer
+    # zero, so that rounding touches only the last place of the larger.
+    up, down = lower + ranges == upper, upper - ranges == lower
+    from_below = np.where(up == down, np.abs(lower) < np.abs(upper), up)
     types = np.where(lower == upper, ord("E"), np.where(from_below, ord("G"), ord("L")))
     return types, np.where(from_below, lower, np.minimum(upper, NO_BOUND)), ranges
 
