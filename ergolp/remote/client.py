@@ -78,7 +78,7 @@ class Client:
             interrupt.add_note(abandon(job))
             raise
         except Exception as error:
-            error.add_note(f"The job is {job.id} at {self.url}; it was {job.state} when last seen.")
+            error.add_note(f"The job is {job.id} at {self.url}; its last known state is {job.state}.")
             raise
         if is_file(model):
             return result
