@@ -10,7 +10,7 @@ START, FIRST_TERM, SIGNED, AFTER_NUMBER, AFTER_STAR, AFTER_TERM, RIGHT_SIDE, COM
 AFTER_FACTOR, SECOND_FACTOR, EXPONENT, AFTER_BRACKETS, DIVISOR = range(8, 13)
 LEFT_SIDE, AFTER_LEFT_SIDE, COLUMN, AFTER_COLUMN = range(13, 17)
 # Not states, but faults.
-FINITE, SAME_DIRECTION, ATTAINABLE = range(17, 20)
+FINITE, SAME_DIRECTION, ATTAINABLE, ONE_READING = range(17, 21)
 
 EXPECTED = {
     START: "a number or a column",
@@ -29,6 +29,7 @@ EXPECTED = {
     AFTER_LEFT_SIDE: "<=, >= or =",
     COLUMN: "a column",
     AFTER_COLUMN: "<=, >=, = or 'free'",
+    ONE_READING: "a label, to show whether this line goes on with the constraint above or starts another,",
     FINITE: "a finite number",
     SAME_DIRECTION: "both relations to be <= or both >=",
     ATTAINABLE: "a bound that some value can meet",

@@ -165,6 +165,9 @@ class _Reader:
         kind, line = tokens.kinds[at], int(tokens.lines[at])
         if kind in (kinds.ARROW, kinds.SET_TYPE):
             raise unsupported("indicator constraints" if kind == kinds.ARROW else _SOS, line)
+        if kind == kinds.SPLIT_CHARACTER:
+            problem = "a name runs into a backslash: save the file as UTF-8, or put a space before a comment"
+            raise tokens.block.error(tokens.spans[at, 0], problem)
         if kind == kinds.TOO_LONG:
             raise tokens.block.error(tokens.spans[at, 0], too_long(self._limits.max_token_length))
         raise refusal(tokens, at, "a name, a number or an operator of the CPLEX LP format")
@@ -206,14 +209,16 @@ class _Reader:
         columns = self._columns
         columns.close()
         negative = np.isnan(columns.lower) & (columns.upper < 0)
-        text = "{} with a negative upper bound kept the LP format's lower bound of 0, so no point is feasible"
+        text = "a negative upper bound crosses the LP format's default lower bound of 0 in {}"
         columns.warn("negative upper", negative, text)
         lower, upper = columns.bounds()
         if self._binary:
             binary = np.zeros(len(lower), np.bool_)
             binary[self._binary.take()] = True
             columns.warn(
-                "binary", binary & ((lower > 0) | (upper < 1)), "{} declared binary kept a tighter bound"
+                "binary",
+                binary & ((lower > 0) | (upper < 1)),
+                "a bound tighter than [0, 1] was kept for {} declared binary",
             )
             lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
         return lower, upper

@@ -20,6 +20,7 @@ from solver_core.formats.lp.grammar import (
     FIRST_TERM,
     LEFT_SIDE,
     NO_LABEL,
+    ONE_READING,
     RIGHT_SIDE,
     SAME_DIRECTION,
     SIGNED,
@@ -72,15 +73,15 @@ def read_constraints(
         is_relation, is_sign = LESS <= kind <= EQUAL, PLUS <= kind <= MINUS
         may_open = kind in (LABEL, END) or lines[at] != line
         line = lines[at]
-        # With no column after its first relation, `0 >= -1` is whole at the end of its line.
-        empty_row = left_relation != 0 and not has_terms and may_open and not is_relation
-        if phase == AFTER_NUMBER and (empty_row or (kind != NAME and kind != STAR)):
+        goes_on = is_sign or (phase == AFTER_NUMBER and kind in (NAME, STAR))
+        if phase == AFTER_NUMBER and kind not in (NAME, STAR):
             phase, constant = AFTER_TERM, constant + coefficient
-        if phase == AFTER_TERM and left_relation and may_open and not is_relation:
-            if empty_row or not is_sign:
+        if left_relation and phase in (AFTER_NUMBER, AFTER_TERM) and may_open and not is_relation:
+            # `1 <= x` and `0 <= 3` are whole constraints, but also the starts of longer ones.
+            if not goes_on:
                 phase = COMPLETE
-            elif label == NO_LABEL:  # `1 <= x` and then `- y <= 2`: one constraint or two?
-                return count, at, AFTER_LEFT_SIDE, row_count
+            elif label == NO_LABEL or (left == 0 and not has_terms):
+                return count, at, ONE_READING, row_count
 
         if phase == COMPLETE:
             if not may_open:

@@ -10,7 +10,7 @@ from solver_core.jit import kernel
 
 LINE_FEED, SPACE, ROUND, ROUND_END, COMMA, POINT, COLON, SQUARE, BACKSLASH, SQUARE_END = b"\n (),.:[\\]"
 LETTER_D, LETTER_E, UNDERSCORE = b"de_"
-LOWER_CASE = 0x20
+LOWER_CASE, FIRST_NON_ASCII = 0x20, 0x80
 WORD_BYTES, LONGEST_WORD = 7, 127
 LONGEST_BRACKETS = 256
 
@@ -47,7 +47,7 @@ MAY_BE_SPECIAL = np.array([byte | LOWER_CASE in b"bdefgilmnpsu" for byte in rang
 def tokenize(block: Block, longest: int) -> Tokens:
     room = len(block.text)
     found, spans, lines = np.empty(room, np.uint8), np.empty((room, 2), np.int64), np.empty(room, np.int64)
-    count = _scan(block.data, block.first_line, longest, found, spans, lines)
+    count = _scan(block.data, 0, block.first_line, longest, found, spans, lines)
     return Tokens(block, found[:count], spans[:count], lines[:count], np.zeros(count))
 
 
@@ -104,10 +104,10 @@ def _kind_of_word(data: Bytes, start: int, end: int) -> int:
 
 @kernel
 def _scan(
-    data: Bytes, line: int, longest: int, found: NDArray[np.uint8], spans: Spans, lines: Integers
+    data: Bytes, at: int, line: int, longest: int, found: NDArray[np.uint8], spans: Spans, lines: Integers
 ) -> int:
     """The span of a label leaves out its colon."""
-    at = count = 0
+    count = 0
     opens_line, previous, after_relation = True, kinds.END, False
     while at < len(data):
         byte = data[at]
@@ -129,6 +129,8 @@ def _scan(
             end = _end_of_name(data, at, longest)
             if byte == ROUND and data[end - 1] != ROUND_END:  # The format has no parentheses.
                 kind = kinds.STRAY
+            elif data[end] == BACKSLASH and data[end - 1] >= FIRST_NON_ASCII:
+                kind = kinds.SPLIT_CHARACTER
         elif kind == kinds.MINUS and following == kinds.GREATER:
             kind, end = kinds.ARROW, at + 2
         elif kinds.LESS <= kind <= kinds.EQUAL and (following == kinds.EQUAL or kind == kinds.EQUAL):  # noqa: SIM102

@@ -13,6 +13,8 @@ NAME, NUMBER, PLUS, MINUS, LESS, GREATER, EQUAL, LABEL, FREE, OPEN, CLOSE, STAR,
 KEYWORD, END = 14, 15
 # Never valid: the `->` of an indicator, the `S1::` of an ordered set, a token past the limit, anything else.
 ARROW, SET_TYPE, TOO_LONG, STRAY = range(16, 20)
+# In Shift JIS, GBK and Big5 the second byte of a character can be a backslash, which would open a comment.
+SPLIT_CHARACTER = 20
 
 
 @dataclass(frozen=True)

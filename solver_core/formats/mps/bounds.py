@@ -66,9 +66,13 @@ class Bounds:
         no_lower = np.isnan(columns.lower)
         if columns.integer.any():
             unbounded = columns.integer & no_lower & np.isnan(columns.upper)
-            columns.warn("markers", unbounded, "{} marked integer with no bounds given [0, inf), not [0, 1]")
+            columns.warn(
+                "markers",
+                unbounded,
+                "the bounds are [0, inf), not [0, 1], for {} marked integer with no bounds",
+            )
         negative = no_lower & (columns.upper < 0)
-        text = "{} with a negative upper bound and no lower bound given a lower bound of -inf, not 0"
+        text = "the lower bound is -inf, not 0, for {} with only a negative upper bound"
         columns.warn("negative upper", negative, text)
         columns.lower[negative] = -np.inf
 

@@ -22,13 +22,11 @@ from solver_core.formats.reading import read_model
 from solver_core.formats.writing import write_model
 from tests.solver_core.formats.texts import CASES, JSON, LP, MPS
 
-WORDS = (
-    b"""NAME ROWS COLUMNS RHS RANGES BOUNDS ENDATA OBJSENSE OBJNAME QUADOBJ QMATRIX QSECTION LAZYCONS SOS N L
-UP FR BV MI 'MARKER' 'INTORG' 'INTEND' min st bounds end gen bin free inf -inf nan 1e308 1e30 1e 1d+ 1,5 1/3 0 -1
-2 2147483648 . $ * + - <= >= = -> : :: [ ] ^ / ( ) \\ { } , " \\u null true "rows" "quadratic" [] {} % \xff \xc3
-\xe2\x88\x92 \xc2\xa0 \0""".split()
-    + [b"\n", b"\r", b"\t", b" " * 12, b"x" * 80, b""]
-)
+_WORDS = b"""NAME ROWS COLUMNS RHS RANGES BOUNDS ENDATA OBJSENSE OBJNAME QUADOBJ QMATRIX QSECTION LAZYCONS SOS
+N L UP FR BV MI 'MARKER' 'INTORG' 'INTEND' min st bounds end gen bin free inf -inf nan 1e308 1e30 1e 1d+ 1,5
+1/3 0 -1 2 2147483648 . $ * + - <= >= = -> : :: [ ] ^ / ( ) \\ { } , " \\u null true "rows" "quadratic" [] {}
+% \xff \xc3 \xe2\x88\x92 \xc2\xa0 \0"""
+WORDS = [*_WORDS.split(), b"\n", b"\r", b"\t", b" " * 12, b"x" * 80, b""]
 EXTRA_SEEDS = [
     MPS.replace("ENDATA", "QUADOBJ\n chairs chairs -2\n chairs tables 1\nENDATA"),
     MPS.replace("ENDATA", "QMATRIX\n chairs chairs -2\nENDATA").replace(
@@ -37,7 +35,8 @@ EXTRA_SEEDS = [
     LP.replace("5 tables", "5 tables - [ 2 chairs ^ 2 + chairs * tables ] / 2 + 1"),
     LP.replace("saw: chairs", "-1 <= chairs + 1").replace("End", "Binaries\n chairs\nGenerals\n tables\nEnd"),
     '{"objective": [1, 2], "matrix": [[1, 0], [2, 3]], "row_lower": ["-inf", 1], "start": {"x": [0, 1]}}',
-    '{"objective": [1], "quadratic": {"indptr": [0, 1], "indices": [0], "values": [2]}, "options": {"a": [1]}}',
+    '{"objective": [1], "quadratic": {"indptr": [0, 1], "indices": [0], "values": [2]}}',
+    '{"objective": [1], "options": {"a": [1, {"b": null}]}}',
     JSON,
 ]
 

@@ -1,3 +1,5 @@
+import random
+
 import pytest
 
 from tests.solver_core.formats.texts import (
@@ -62,7 +64,7 @@ def test_spelling(text):
         ("-1 <= 0 <= 1", [0, 0], (-1, 1)),
     ],
 )
-@pytest.mark.parametrize("following", ["", "d: y <= 9", "y <= 9"])
+@pytest.mark.parametrize("following", ["", "d: y <= 9", "1 y <= 9"])
 def test_constraint(text, entries, bounds, following):
     model = read(lp(constraints=f"c: {text}\n{following}"))
     assert dense(model.matrix) == [entries] + [[0, 1]] * bool(following)
@@ -176,7 +178,7 @@ def test_quadratic_objective(text):
         ),
         ("c: 2,5 x <= 1", 2.5, INF, "the comma in '2,5'"),
         ("Lazy Constraints 2\n c: 4 x <= 1", 4, INF, "ordinary constraints"),
-        ("c: x <= 1\nbounds\n x <= -3", 1, -3, "kept the LP format's lower bound of 0"),
+        ("c: x <= 1\nbounds\n x <= -3", 1, -3, "crosses the LP format's default lower bound of 0"),
         ("Bounds:\n x >= -5", 1, INF, "line 4: 'Bounds:' was read as a constraint's label"),
     ],
 )
@@ -206,7 +208,8 @@ def test_disputed_reading_is_reported(constraints, entry, upper, warning):
         ("<= 4", "+ inf <= 4", 5, "a number is infinite"),
         ("<= 4", "", 6, "expected +, -, <=, >= or = but found 'paint'"),
         ("saw: chairs", "saw: 1 >= chairs", 5, "both relations"),
-        ("saw: chairs <= 4", "4 >= chairs\n - tables >= -9", 6, "expected <=, >= or ="),
+        ("saw: chairs <= 4", "4 >= chairs\n - tables >= -9", 6, "expected a label"),
+        ("chairs <= 4", "0 <= 3\n chairs <= 4", 6, "expected a label"),
         ("saw: chairs", "saw: 2 (chairs + tables)", 5, "found '(chairs'"),
         ("saw: chairs", "saw: [ chairs^2 ]", 5, "quadratic constraints"),
         ("saw: chairs", "saw: tables = 1 -> chairs", 5, "indicator constraints"),
@@ -228,3 +231,33 @@ def test_refusal_gives_the_line_and_the_cause(old, new, line, message):
     error = refusal(LP.replace(old, new))
     assert message in str(error)
     assert (error.line, str(error).startswith(f"line {line}: ")) == (line, True)
+
+
+def test_a_backslash_inside_a_shift_jis_character_does_not_hide_the_rest_of_the_line():
+    assert "save the file as UTF-8" in str(refusal(lp("表 + y").encode("cp932")))
+    assert read(lp("x + y \\ 表").encode("cp932")).columns == 2
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_random_model_reads_the_same_however_it_is_laid_out(seed):
+    draw = random.Random(seed)
+
+    def gap():
+        return draw.choice(["", " ", "\t", "\n", " \\ note\n "])
+
+    def expression(values):
+        terms = [
+            (gap(), "+-"[value < 0], gap(), repr(abs(value)), gap(), f"x{j}")
+            for j, value in enumerate(values)
+        ]
+        return "".join(map("".join, terms))
+
+    costs, *rows = [[draw.gauss(0, 1) * 10 ** draw.randint(-9, 9) for _ in range(8)] for _ in range(20)]
+    sides = [tuple(sorted([draw.gauss(0, 9), draw.gauss(0, 9)])) for _ in rows]
+    lines = [
+        f"r{i}:{gap()}{lower}{gap()}<={expression(row)}{gap()}<={gap()}{upper}"
+        for i, (row, (lower, upper)) in enumerate(zip(rows, sides, strict=True))
+    ]
+    model = read(lp(expression(costs), "\n".join(lines)))
+    assert (model.objective.tolist(), dense(model.matrix)) == (costs, rows)
+    assert pairs(model.row_lower, model.row_upper) == sides

@@ -126,7 +126,7 @@ def test_marked_columns_are_relaxed_and_counted(marker):
     model = read(mps(columns=" " + "\n ".join(lines), tail="BOUNDS\n UP B b 3"))
     assert model.column_upper.tolist() == [INF, 3, INF, INF]
     assert model.warnings[0].startswith("2 integer columns relaxed")
-    assert model.warnings[1].endswith("not [0, 1] (the first is 'd')")
+    assert model.warnings[1].endswith("for 1 column marked integer with no bounds (the first is 'd')")
 
 
 def test_sense_in_a_comment_yields_to_objsense():
