@@ -1,0 +1,69 @@
+// The buttons of a job: downloads, cancel and delete.
+
+import { download, request } from "../shared/api.js";
+import { fill, h, icon } from "../shared/dom.js";
+import { hasEnded, sentence } from "../shared/format.js";
+import { button, confirmed, notice } from "../shared/widgets.js";
+
+const RESULT_FORMATS = { json: "JSON", csv: "CSV", sol: "SOL" };
+const LONGEST_FILE_NAME = 60;
+
+export function jobActions(id, signal) {
+  let job = null;
+  const path = `v1/jobs/${id}`;
+  const fault = h("div", { hidden: true });
+
+  function action(label, failure, work, attributes) {
+    const element = button(label, perform, attributes);
+    async function perform() {
+      if (element.hasAttribute("aria-disabled")) return;
+      element.setAttribute("aria-disabled", "true");
+      fault.hidden = true;
+      try {
+        await work();
+      } catch (error) {
+        fault.hidden = false;
+        fill(fault, notice("bad", failure, sentence(error.message)));
+      } finally {
+        element.removeAttribute("aria-disabled");
+      }
+    }
+    return element;
+  }
+
+  function downloader(label, part, format) {
+    const description = `Download the ${part} as ${format.toUpperCase()}`;
+    const save = () => download(`${path}/${part}`, format, `${fileStem(job)}-${part}.${format}`);
+    return action([icon("download"), label], "The download failed.", save, { "aria-label": description, title: description });
+  }
+
+  async function cancelJob() {
+    const consequence = job.state === "running" ? "Its best point so far is kept as its result." : "It leaves the queue.";
+    if (await confirmed("Cancel this job?", consequence, "Cancel the job")) await request(`${path}/cancel`, { method: "POST" });
+  }
+
+  async function deleteJob() {
+    if (!(await confirmed("Delete this job?", "Its model, log and result are removed for good.", "Delete the job"))) return;
+    await request(path, { method: "DELETE" });
+    if (!signal.aborted) location.hash = "#/";
+  }
+
+  const results = Object.entries(RESULT_FORMATS).map(([format, label]) => downloader(label, "result", format));
+  const cancel = action("Cancel", "The job was not cancelled.", cancelJob, { class: "danger" });
+  const remove = action("Delete", "The job was not deleted.", deleteJob, { class: "danger" });
+
+  function show(latest) {
+    job = latest;
+    for (const each of results) each.hidden = !job.has_result;
+    cancel.hidden = hasEnded(job);
+    remove.hidden = !hasEnded(job);
+  }
+
+  return { element: h("div", { class: "row" }, results, downloader("Model", "model", "mps"), cancel, remove), fault, show };
+}
+
+/** Only letters and digits of the user's text reach a file name. */
+function fileStem(job) {
+  const words = (job.name ?? "").slice(0, LONGEST_FILE_NAME).match(/[\p{L}\p{N}]+/gu) ?? [];
+  return [...words, job.id.slice(0, 8)].join("-");
+}
