@@ -11,7 +11,7 @@ from solver_core.budget import Budget
 from solver_core.engine.best import Best
 from solver_core.engine.check import Check
 from solver_core.engine.rays import RayWatch
-from solver_core.engine.restart import Epoch, block_length
+from solver_core.engine.restart import SHORTEST_BLOCK, Epoch, block_length
 from solver_core.engine.variant import Variant
 from solver_core.optimality import Norms, assess
 from solver_core.problem import Point, Problem
@@ -104,6 +104,8 @@ class Engine:
 
     def _epoch_ends(self, check: Check) -> bool:
         length = self._backend.epoch_length
+        if self._penalty.epoch_length is not None:
+            return length >= self._penalty.epoch_length
         return length > 0 and self._epoch.ends(self._penalty.merit(check.sums), length, check.iteration)
 
     def _restart(self, check: Check) -> None:
@@ -116,7 +118,10 @@ class Engine:
         backend, budget = self._backend, self._budget
         if self._variant.narrows and self._iterations > 0 and backend.epoch_length != 1:
             backend.narrow()
-        left = budget.allowed(block_length(backend.epoch_length, self._iterations, backend.check_cost()))
+        if (whole := self._penalty.epoch_length) is not None:
+            left = budget.allowed(min(whole - backend.epoch_length, SHORTEST_BLOCK))
+        else:
+            left = budget.allowed(block_length(backend.epoch_length, self._iterations, backend.check_cost()))
         while left > 0:
             count, began = min(left, self._part), time.perf_counter()
             backend.iterate(count)

@@ -44,11 +44,15 @@ class Variant:
 
     @property
     def narrows(self) -> bool:
-        """Whether resting coordinates are set aside. The papers' rules run on the whole problem, as written."""
-        return self.penalty == "per_coordinate"
+        """Whether resting coordinates are set aside. The papers' rules see the whole problem, as written."""
+        return self._rebalances
+
+    @property
+    def _rebalances(self) -> bool:
+        return (self.step, self.penalty) == ("linearized", "per_coordinate")
 
     def backend(self, problem: Problem, interrupted: Callable[[], object] = lambda: False) -> Backend:
-        scaled = scaling.scale(problem, scaling.GEOMETRIC_SWEEPS if self.penalty == "per_coordinate" else 0)
+        scaled = scaling.scale(problem, scaling.GEOMETRIC_SWEEPS if self._rebalances else 0)
         if self.device == "cuda":
             from solver_core.backends.cuda.backend import CudaBackend
 

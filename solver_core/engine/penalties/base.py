@@ -12,6 +12,8 @@ class Penalty(ABC):
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
         self.sigma = 1.0
+        # A rule may set how long the next epoch is. Otherwise the merit decides.
+        self.epoch_length: int | None = None
 
     @abstractmethod
     def begin(self, warm: bool) -> None:

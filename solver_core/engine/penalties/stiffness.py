@@ -1,48 +1,74 @@
-"""`penalty=per_coordinate` for the factorized step."""
+"""`penalty=per_coordinate` for the factorized step: a stiffness for every column and row.
+
+Any positive stiffness is valid, and the best is how far the multiplier has to go over how far the coordinate
+has. A coordinate held by a bound should be stiff and one far from its bounds soft, as in an interior-point
+method, and the last epoch's movement keeps those near a change from either extreme:
+
+    weight = (|m| + |dm|) / rms(dm) + floor    over    (distance to a bound + |dp|) / rms(dp) + floor
+
+Progress comes from the new weights more than from the iterations between them, so epochs are short.
+"""
+
+import math
 
 import numpy as np
 
-from solver_core.backends.cpu.steps.factorized import FactorizedBackend
+from solver_core.arrays import Vector
+from solver_core.backends.base import Backend
+from solver_core.backends.cpu.steps.factorized import SOFTEST, STIFFEST, FactorizedBackend
 from solver_core.engine.check import Check
 from solver_core.engine.penalties.base import Penalty
 from solver_core.problem import norm
 
-MEM = 0.5
-FLOOR = 0.01
-POS = 0.0
-RANGE = 1e6
-SMEM = 0.5
-EQ = 1
-REL = 0
+SHORTEST_EPOCH = 20
+MEMORY = 0.25
+SIGMA_LEAP = 100.0
+SIGMA_LIMITS = (1e-16, 1e12)
+# A low floor trusts the present active set more. When the error has not fallen to `PROGRESS` of its best for
+# `PATIENCE` epochs the next floor is tried, and after the last one epochs double in length: in the end the
+# weights stand still for as long as the method needs.
+FLOORS = (1e-4, 1e-2, 1e-6)
+PATIENCE = 25
+PROGRESS = 0.5
 
 
 class Stiffness(Penalty):
-    def __init__(self, backend: FactorizedBackend) -> None:
+    def __init__(self, backend: Backend) -> None:
+        assert isinstance(backend, FactorizedBackend)
         super().__init__(backend)
         self._step = backend
+        self._best_error, self._idle_epochs, self._stalls = math.inf, 0, 0
 
     def begin(self, warm: bool) -> None:
-        pass
+        self.epoch_length = SHORTEST_EPOCH
 
     def update(self, check: Check) -> None:
-        b = self._step
-        (p0, m0), (p, m) = b.anchor, b.candidate
-        dp, dm = abs(p - p0), abs(m - m0)
-        w = b.weights
-        lo, up = b.bounds
-        P, D = norm(dp * w**0.5), norm(dm / w**0.5)
-        if REL:
-            P, D = norm(dp), norm(dm)
-        if not (P > 0 and D > 0):
-            if P > 0 or D > 0:
-                b.sigma *= 10 if P > 0 else 0.1
+        self._watch_for_stall(check.errors.worst)
+        step = self._step
+        rounds, turn = divmod(self._stalls, len(FLOORS))
+        # Even, so that coordinates that swing to and fro are seen in the same phase.
+        self.epoch_length = 2 * math.ceil(max(SHORTEST_EPOCH, step.refactoring_cost()) / 2) * 2**rounds
+
+        dp, dm = np.abs(step.candidate.p - step.anchor.p), np.abs(step.candidate.m - step.anchor.m)
+        root = np.sqrt(step.weights)
+        primal, dual = norm(dp * root), norm(dm / root)
+        if not 0 < primal + dual < math.inf:
             return
-        sigma = b.sigma**SMEM * (P / D) ** (1 - SMEM)
-        rp, rm = norm(dp) / len(p) ** 0.5, norm(dm) / len(p) ** 0.5
-        dist = np.minimum(np.minimum(p - lo, up - p), 1e30)
-        t = (dm / rm + POS * abs(m) / rm + FLOOR) / (dp / rp + POS * dist / rp + FLOOR)
-        if EQ:
-            t = np.where(lo == up, RANGE, np.where(dist >= 1e30, 1 / RANGE, t))
-        t = np.clip(t, 1 / RANGE, RANGE)
-        w = w**MEM * t ** (1 - MEM)
-        b.weights, b.sigma = w, sigma
+        leap = (primal / dual / self.sigma) ** (1 - MEMORY) if dual else SIGMA_LEAP
+        self.sigma = float(np.clip(self.sigma * np.clip(leap, 1 / SIGMA_LEAP, SIGMA_LEAP), *SIGMA_LIMITS))
+        step.set_sigma(self.sigma)
+        if primal and dual:
+            step.weights = step.weights**MEMORY * self._target(dp, dm, FLOORS[turn]) ** (1 - MEMORY)
+
+    def _target(self, dp: Vector, dm: Vector, floor: float) -> Vector:
+        (p, m), (lower, upper), root_size = self._step.candidate, self._step.bounds, len(dp) ** 0.5
+        held = (np.abs(m) + dm) * (root_size / norm(dm)) + floor
+        loose = (np.minimum(p - lower, upper - p) + dp) * (root_size / norm(dp)) + floor
+        return np.where(lower == upper, STIFFEST, np.clip(held / loose, SOFTEST, STIFFEST))
+
+    def _watch_for_stall(self, error: float) -> None:
+        self._idle_epochs += 1
+        if error < PROGRESS * self._best_error:
+            self._best_error, self._idle_epochs = error, 0
+        elif self._idle_epochs >= PATIENCE:
+            self._idle_epochs, self._stalls = 0, self._stalls + 1

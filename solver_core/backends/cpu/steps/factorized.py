@@ -14,9 +14,14 @@ from solver_core.jit import float_kernel
 from solver_core.ldl.factorization import Factorization
 from solver_core.ldl.solving import Factor, solve
 
+# The weights to begin with, beside 1 for a column with a bound.
 ROW_WEIGHT = 10.0
 EQUATION_WEIGHT = 1e4
 FREE_WEIGHT = 1e-3
+SOFTEST, STIFFEST = 1e-9, 1e6
+SPREAD_GIVEN_UP, SPREAD_REGAINED = 0.1, 0.01
+# An iteration takes about as long as this many of the factorization's multiplications per entry.
+SOLVE_COST = 10
 
 
 class FactorizedBackend(SplittingBackend):
@@ -24,8 +29,7 @@ class FactorizedBackend(SplittingBackend):
 
     _factored_weights: Vector | None = None
     _factored_sigma = 1.0
-    # False if rounding has spoilt the last factorization.
-    sound = True
+    _spread = 1.0  # the share of the weights' range, in logarithms, that is in use
 
     @cached_property
     def factorization(self) -> Factorization:
@@ -39,17 +43,30 @@ class FactorizedBackend(SplittingBackend):
         return np.where(lower == upper, EQUATION_WEIGHT, np.where(free, FREE_WEIGHT, usual))
 
     def first_state(self) -> Vector:
-        state = super().first_state()
         stale = self.problem.quadratic is not None and self.sigma != self._factored_sigma
         if stale or self.weights is not self._factored_weights:
-            columns, rows = np.split(self.split.stiffness, [len(self.cost)])
-            self.sound = self.factorization.update(np.concatenate([columns, -1 / rows]))
-            self._factored_weights, self._factored_sigma = self.weights, self.sigma
-        return state
+            self._factorize()
+        return super().first_state()
+
+    def refactoring_cost(self) -> float:
+        """In iterations. It follows from sizes, so that runs repeat exactly."""
+        return self.factorization.multiplications / (SOLVE_COST * max(self.factorization.entries, 1))
 
     def run(self, iterates: Iterates, first: int, last: int) -> None:
         factor, ratio = self.factorization.factor, self.sigma / self._factored_sigma
         _iterate(self.split, factor, ratio, self.method, iterates, first, last)
+
+    def _factorize(self) -> None:
+        """Weights too far apart drown the pivots in rounding, so they are drawn together until none is."""
+        self._factored_weights, wanted = None, self.weights
+        self._spread = min(self._spread + SPREAD_REGAINED, 1.0)
+        while True:
+            self.weights = np.clip(wanted, SOFTEST**self._spread, STIFFEST**self._spread)
+            columns, rows = np.split(self.weights / self.sigma, [len(self.cost)])
+            if self.factorization.update(np.concatenate([columns, -1 / rows])) or self._spread == 0:
+                break
+            self._spread = max(self._spread - SPREAD_GIVEN_UP, 0.0)
+        self._factored_weights, self._factored_sigma = self.weights, self.sigma
 
 
 @float_kernel
