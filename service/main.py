@@ -3,6 +3,7 @@
 import gc
 import logging
 import resource
+import signal
 import socket
 import time
 from contextlib import suppress
@@ -57,7 +58,11 @@ def run_api(settings: Settings) -> None:
         # What is loaded by now stays for good; walking it in every full collection would stall requests.
         gc.freeze()
         log.info("API started", extra={"url": local_url(settings.host, listener.getsockname()[1])})
-        _Server(config, backend).run([listener])
+        server = _Server(config, backend)
+        # Uvicorn raises a signal again once it has shut down. Handled like this, the exit code stays 0.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, server.handle_exit)
+        server.run([listener])
 
 
 def _check_database(settings: Settings) -> None:

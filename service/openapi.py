@@ -49,6 +49,16 @@ End
 
 TEXT = {"schema": {"type": "string"}}
 _FILE = {"type": "string", "format": "binary", "description": "MPS, LP format or JSON; it may be compressed."}
+EVENT = {
+    "type": "object",
+    "description": "One event of the stream.",
+    "required": ["id", "event", "data"],
+    "properties": {
+        "id": {"type": "string", "description": "To send back as `Last-Event-ID`."},
+        "event": {"enum": ["state", "progress", "log"]},
+        "data": {"type": "string", "contentMediaType": "application/json"},
+    },
+}
 
 
 def reference(name: str) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import signal
 import subprocess
 import time
 from contextlib import suppress
@@ -16,12 +17,13 @@ log = logging.getLogger(__name__)
 
 MOST_FAILED_STARTS = 5
 EXIT_SECONDS = 2.0
-# A start that takes longer than this is compiling kernels, not loading them.
 SLOW_START_SECONDS = 10.0
 
 
 class SolverDiedError(Exception):
-    """The message says how."""
+    def __init__(self, exit_code: int) -> None:
+        super().__init__(f"the solver process {describe_exit(exit_code)}")
+        self.was_killed = exit_code == -signal.SIGKILL
 
 
 class SolverProcess:
@@ -41,13 +43,13 @@ class SolverProcess:
             while (message := self.receive(0 if self.ready else seconds)) is not None:
                 self._note(message)
         except SolverDiedError as death:
-            self._failed_starts += not self.ready
+            self._failed_starts += not self.ready and not death.was_killed
             if self._failed_starts >= MOST_FAILED_STARTS:
                 raise SetupError(f"{death} while starting, {MOST_FAILED_STARTS} times in a row") from None
             log.warning("%s; starting another", death)
             self.restart()
         if not self.ready and time.monotonic() > self._slow_after:
-            log.info("compiling the solver's kernels, which happens once; jobs wait meanwhile")
+            log.info("the solver is still starting (the first start compiles its kernels); jobs wait")
             self._slow_after = math.inf
         return self.ready
 
@@ -61,7 +63,7 @@ class SolverProcess:
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(EXIT_SECONDS)
             self._process.kill()
-            raise SolverDiedError(f"the solver process {describe_exit(self._process.wait())}") from None
+            raise SolverDiedError(self._process.wait()) from None
 
     def restart(self) -> None:
         self.close()

@@ -49,7 +49,10 @@ def serve(
     ] = None,
     allow_open: AllowOpen = False,
 ) -> None:
-    """Run the API, workers and an embedded Redis (unless ERGOLP_REDIS_URL is set)."""
+    """Run the whole service: API, workers and Redis.
+
+    The Redis is an embedded one unless ERGOLP_REDIS_URL is set. Other settings are ERGOLP_* variables.
+    """
     given = {
         "host": host,
         "port": port,
@@ -108,7 +111,10 @@ def create_key(
     ] = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Print a new key. It cannot be shown again. From the first key on, the service needs one."""
+    """Print a new key.
+
+    It cannot be shown again. From the first key on, the service needs one.
+    """
     with _keys(data_dir) as keys:
         from jobstore.keys import Caps
 
@@ -130,7 +136,10 @@ def list_keys(data_dir: DataDir = None) -> None:
 def revoke_key(
     name: Annotated[str, typer.Argument(help="The key's name.")], data_dir: DataDir = None
 ) -> None:
-    """Make a key useless at once. Its jobs stay, and a new key of the same name gets them."""
+    """Make a key useless at once.
+
+    Its jobs stay, and a new key of the same name gets them.
+    """
     with _keys(data_dir) as keys:
         keys.revoke(name)
     typer.echo(f"Revoked the key of {name}.", err=True)

@@ -20,6 +20,7 @@ from jobstore.keys import Keys
 from jobstore.processes import describe_exit
 from jobstore.roster import Roster
 from jobstore.settings import Settings
+from jobstore.store import Store
 from service.listening import listen, refuse_exposure_without_keys
 from worker.gpus import count_gpus
 
@@ -39,6 +40,7 @@ def serve(settings: Settings) -> None:
         stack.enter_context(locked(settings.data_dir, PATIENCE_SECONDS))
         settings = settings.model_copy(update={"port": _free_port(settings)})
         database = stack.enter_context(closing(Database(settings)))
+        Store(settings)  # Refuses a bad URL once, here, and not in every part.
         supervisor = Supervisor(database)
         if settings.redis_url is None:
             supervisor.redis = stack.enter_context(closing(EmbeddedRedis(database)))

@@ -17,7 +17,7 @@ from service.access import Caller, TheCaller, TheJob, identify
 from service.backend import Backend, TheBackend
 from service.changes import LONGEST_SLEEP_SECONDS
 from service.error_replies import documented
-from service.openapi import TEXT
+from service.openapi import EVENT
 from service.problems import FORESEEN
 from service.schemas import Job
 
@@ -69,7 +69,7 @@ class Place:
     summary="Follow a job",
     response_class=StreamingResponse,
     responses={
-        200: {"description": "Server-sent events.", "content": {MEDIA_TYPE: TEXT}},
+        200: {"description": "Server-sent events.", "content": {MEDIA_TYPE: {"schema": EVENT}}},
         **documented(401, 403, 404, 422, 503),
     },
 )
