@@ -1,0 +1,72 @@
+import shutil
+from contextlib import closing
+
+import pytest
+
+from ergolp.serving.embedded_redis import reachable_database
+from jobstore.attempts import Attempts, Ending, Report
+from jobstore.database import Database
+from jobstore.jobs import Jobs, Submission
+from jobstore.keys import Caps
+from jobstore.records import Spec, new_job_id
+from jobstore.settings import Settings
+from jobstore.store import Store
+
+SIZE = {"format": "json", "rows": 3, "columns": 2, "nonzeros": 4}
+ROOMY = Caps(max_queued_jobs=10**6)
+OPTIMAL = Ending("finished", summary={"status": "optimal", "objective": 36.0}, warnings=[], stored_bytes=7)
+
+
+class Desk:
+    """The job store with short ways to do what the API and the workers do."""
+
+    def __init__(self, settings):
+        self.settings, self.database, self.store = settings, Database(settings), Store(settings)
+        self.redis = self.database.redis
+        self.jobs, self.attempts = Jobs(self.database, self.store), Attempts(self.database)
+
+    def submit(self, owner="a", caps=ROOMY, key=None, fingerprint=None, job_id=None, **options):
+        self.jobs.stage(job_id := job_id or new_job_id())
+        fields = {"idempotency_key": key, "fingerprint": fingerprint, "warnings": [], "stored_bytes": 100}
+        return self.jobs.submit(
+            Submission(id=job_id, owner=owner, spec=Spec(None, SIZE, options), **fields), caps
+        )
+
+    def claim(self, worker="w", device="cpu"):
+        return self.attempts.claim(worker, device)
+
+    def end(self, job, ending=OPTIMAL, **more):
+        return self.attempts.report(job, Report(number=10**6, ending=ending, **more))
+
+    def drain(self, device="cuda"):
+        """Runs every job that such a worker may take, and returns them in the order it took them."""
+        taken = []
+        while job := self.claim(device=device):
+            self.end(job)
+            taken.append(job)
+        return taken
+
+    def expire_lease(self, job):
+        self.redis.zadd("ergolp:leases", {job.id: 1}, xx=True)
+
+    def close(self):
+        self.database.close()
+
+
+@pytest.fixture(scope="module")
+def redis_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("data")
+    with reachable_database(Settings(data_dir=folder, redis_url=None)):
+        yield folder
+
+
+@pytest.fixture
+def desk(redis_folder):
+    """On an empty Redis and an empty store."""
+    settings = Settings(
+        data_dir=redis_folder, redis_url=None, store_url=None, archive_seconds=0, max_attempts=3
+    )
+    with closing(Desk(settings)) as desk:
+        desk.redis.flushall()
+        shutil.rmtree(redis_folder / "store", ignore_errors=True)
+        yield desk

@@ -1,0 +1,38 @@
+import pytest
+
+from jobstore.errors import KeyNameError, SetupError
+from jobstore.keys import Caps, Keys
+
+
+def test_a_key_is_found_until_revoked_and_the_service_stays_secured(desk):
+    keys = Keys(desk.database)
+    assert not keys.ever_made()
+    secret = keys.create("planning", admin=True, caps=Caps(max_queued_jobs=3))
+    key = keys.find(secret)
+    assert (key.name, key.admin, key.caps) == ("planning", True, Caps(max_queued_jobs=3))
+    assert keys.find(secret[:-1]) is None
+    keys.revoke("planning")
+    assert (keys.find(secret), keys.all(), keys.ever_made()) == (None, [], True)
+
+
+def test_the_key_itself_is_stored_nowhere(desk):
+    secret = Keys(desk.database).create("planning")
+    journal = b"".join(path.read_bytes() for path in desk.settings.data_dir.rglob("*.aof"))
+    assert b"planning" in journal
+    assert secret.rpartition("_")[2].encode() not in journal
+
+
+@pytest.mark.parametrize("name", ["taken", "", "*", "two words", "a:b", "-x", "x" * 65, "a\n"])
+def test_a_bad_or_taken_name_is_refused(desk, name):
+    keys = Keys(desk.database)
+    keys.create("taken")
+    with pytest.raises(KeyNameError):
+        keys.create(name)
+    assert len(keys.all()) == 1
+
+
+def test_a_keys_own_caps_win_over_the_services(desk):
+    caps = Caps.parse(None, "2kB", 60).over(desk.settings)
+    assert caps == Caps(desk.settings.max_queued_jobs, 2000, 60)
+    with pytest.raises(SetupError, match="'lots' is not a valid max_stored_bytes"):
+        Caps.parse(None, "lots", None)

@@ -1,0 +1,68 @@
+"""`version_1/` holds what the first release stored. Every later one must open it, so it is never regenerated.
+
+Its key opens nothing but this data.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from rq.job import Job
+from rq.serializers import JSONSerializer
+
+from jobstore.keys import Keys
+from jobstore.model_files import fingerprint, load_checkpoint, load_model
+from jobstore.result_files import load_point, load_result
+from service import schemas
+from solver_core.model import Model
+from tests.support.service_models import WORKSHOP
+from worker.task import solve_job
+
+DATA = Path(__file__).parent / "version_1"
+FINISHED, RUNNING, QUEUED = (letter * 20 for letter in "abc")
+
+
+@pytest.fixture(autouse=True)
+def _restored(desk):
+    for line in (DATA / "redis.jsonl").read_text().splitlines():
+        desk.redis.execute_command(*json.loads(line))
+    shutil.copytree(DATA / "store", desk.settings.data_dir / "store")
+    desk.database.prepare()
+
+
+def test_the_key_still_works(desk):
+    key = Keys(desk.database).find((DATA / "key.txt").read_text().strip())
+    assert (key.name, key.admin, key.caps.max_time_limit) == ("planning", False, 600)
+
+
+def test_the_records_still_make_jobs(desk):
+    jobs = [schemas.Job.of(record) for record in desk.jobs.page("planning", None, 9, None)]
+    assert [(job.state, job.queue_position) for job in jobs] == [
+        ("queued", 1),
+        ("running", None),
+        ("finished", None),
+    ]
+    assert (jobs[2].summary.objective, jobs[2].warnings, jobs[0].priority) == (36, ["a warning"], "low")
+
+
+def test_the_files_still_open(desk):
+    model, _ = load_model(desk.store, FINISHED)
+    assert (model.sense, model.matrix.toarray().tolist()) == ("max", WORKSHOP["matrix"])
+    assert load_result(desk.store, FINISHED, 1).dual("lathe") == 1.5
+    assert load_point(desk.store, FINISHED, 1).value("tables") == 6
+    _, history = desk.jobs.follow(FINISHED, 0, 0)
+    assert (history.log, history.points[0]["progress"]["objective"]) == (b"Status: optimal\n", 36)
+
+
+def test_a_retried_submit_still_finds_its_job(desk):
+    same = fingerprint(Model(**WORKSHOP, warnings=["a warning"]), {})
+    assert desk.submit("planning", key="first", fingerprint=same).id == FINISHED
+
+
+def test_the_unfinished_jobs_still_run(desk):
+    assert Job.fetch(f"{QUEUED}-1", desk.redis, JSONSerializer).func is solve_job
+    desk.attempts.sweep(dead_worker="old-worker")
+    resumed, queued = desk.drain()
+    assert (resumed.id, resumed.attempts, resumed.spent, queued.id) == (RUNNING, 2, 12.5, QUEUED)
+    assert load_checkpoint(desk.store, RUNNING, resumed.checkpoint).x.tolist() == [1, 5]

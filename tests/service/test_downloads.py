@@ -1,0 +1,68 @@
+import csv
+import io
+
+import pytest
+
+from tests.service.replies import problem
+from tests.support.service_models import WORKSHOP
+
+
+@pytest.fixture(scope="module")
+def job(open_service):
+    with open_service.client() as api:
+        return api.solve(WORKSHOP, name='x"; filename="other')
+
+
+def test_the_result_is_the_contracts(open_api, job):
+    result = open_api.part(job, "result").json()
+    expected = {"x": [2, 6], "row_activities": [2, 12, 18], "row_duals": [0, 1.5, 1], "reduced_costs": [0, 0]}
+    for name, values in expected.items():
+        assert result[name] == pytest.approx(values, abs=1e-6)
+    assert (result["status"], result["column_names"]) == ("optimal", ["chairs", "tables"])
+
+
+def test_csv_and_sol_hold_names_and_values(open_api, job):
+    reply = open_api.part(job, "result", format="csv")
+    assert reply.headers["content-disposition"] == f'attachment; filename="{job["id"]}.csv"'
+    values = {row["name"]: float(row["value"]) for row in csv.DictReader(io.StringIO(reply.text))}
+    assert values["tables"] == pytest.approx(6)
+    assert "tables" in open_api.part(job, "result", format="sol").text
+    problem(open_api.part(job, "result", format="xlsx"), 422, "invalid_request")
+
+
+@pytest.mark.parametrize("format", ["mps", "json"])
+def test_the_model_can_be_sent_again(open_api, job, format):
+    again = open_api.solve(open_api.part(job, "model", format=format).content)
+    assert again["model"] == {**job["model"], "format": format}
+    assert (
+        open_api.part(again, "model", format="json").json()
+        == open_api.part(job, "model", format="json").json()
+    )
+
+
+def test_the_solution_is_searched_and_paged(open_api, job):
+    page = open_api.part(job, "solution", kind="rows", search="T", offset=1, limit=1).json()
+    paint = {"index": 2, "name": "paint", "value": pytest.approx(18), "dual": pytest.approx(1)}
+    assert page == {"total": 2, "entries": [paint]}
+    assert open_api.part(job, "solution", offset=5).json() == {"total": 2, "entries": []}
+
+
+def test_large_downloads_arrive_whole(open_api):
+    size = 150_000
+    job = open_api.solve(
+        {"objective": [1] * size, "column_lower": [k + 0.25 for k in range(size)]}, presolve=False
+    )
+    reply = open_api.part(job, "result")
+    assert int(reply.headers["content-length"]) == len(reply.content) > 2**20
+    assert reply.json()["x"][-1] == size - 0.75
+    assert len(open_api.part(job, "result", format="csv").text.splitlines()) == size + 1
+    (entry,) = open_api.part(job, "solution", search="7").json()["entries"]
+    assert (entry["index"], entry["name"], entry["value"]) == (7, None, 7.25)
+
+
+def test_a_damaged_result_is_an_error(open_service, open_api):
+    job = open_api.solve(WORKSHOP)
+    path = open_service.data_dir / "store" / "jobs" / job["id"] / "result-1.zip"
+    path.write_bytes(path.read_bytes().replace(b'"objective":3', b'"objective":4'))
+    assert "damaged" in problem(open_api.part(job, "result"), 409, "file_lost")["detail"]
+    open_api.delete(f"/v1/jobs/{job['id']}")

@@ -1,0 +1,29 @@
+from redis import ConnectionError
+
+from jobstore.attempts import Attempts
+from tests.jobstore.conftest import desk, redis_folder  # noqa: F401
+from worker.reporter import Reporter
+
+
+class LosesReplies(Attempts):
+    """Redis does the step, and every second reply is lost on its way back."""
+
+    calls = 0
+
+    def report(self, job, report):
+        current = super().report(job, report)
+        self.calls += 1
+        if self.calls % 2:
+            raise ConnectionError
+        return current
+
+
+def test_no_line_is_lost_or_doubled_when_replies_are_lost(desk):  # noqa: F811
+    desk.submit()
+    job = desk.claim()
+    reporter = Reporter(LosesReplies(desk.database), job)
+    for line in "abc":
+        reporter.draft.lines.append(line)
+        assert not reporter.flush(spent=1.0)
+        assert reporter.has_news
+    assert desk.jobs.follow(job.id, log_offset=0)[1].log == b"a\nb\nc\n"
