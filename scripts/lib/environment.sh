@@ -86,4 +86,6 @@ prepare_environment() {
         done
     fi
     export PATH=$VENV/bin:$PATH
+    # The installers write no bytecode, so without this every process would compile all its imports again.
+    unset PYTHONDONTWRITEBYTECODE
 }
