@@ -25,7 +25,7 @@ class Hooks:
 
     # One line of the log, with no newline.
     log: Callable[[str], None] | None = None
-    # Called a few times a second at most, and once at the end.
+    # Called a few dozen times early on, then a few times a second, and once at the end.
     progress: Callable[[Progress], None] | None = None
     # Polled often, so it must be cheap. True ends the solve as `cancelled`, with its best point.
     cancelled: Callable[[], bool] | None = None

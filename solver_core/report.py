@@ -16,7 +16,9 @@ from solver_core.optimality import Errors
 from solver_core.problem import Point, Problem, objective_sign
 from solver_core.result import Result, finite_or_none
 
+# Progress is told this often, and whenever the run has grown by this factor, so a short solve has a curve too.
 PROGRESS_SECONDS = 0.25
+PROGRESS_GROWTH = 1.3
 # Lines of the table come at least this far apart, and ever more seldom, so a long solve's log stays short.
 LINE_SECONDS = 1.0
 LINE_SHARE_OF_RUN = 0.05
@@ -32,11 +34,12 @@ class Report:
         self._sign = objective_sign(model)
         self._next_line = self._next_progress = 0.0
         self._next_checkpoint = hooks.checkpoint_seconds
-        self._in_table = False
+        self._told_iterations = 0
+        self._last_line: int | None = None  # its iteration, while the table is the last thing logged
 
     def log(self, line: str) -> None:
         """Names are the users' text: they may not break a line or steer a terminal."""
-        self._in_table = False
+        self._last_line = None
         if self._hooks.log is not None:
             self._hooks.log("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line))
 
@@ -78,14 +81,15 @@ class Report:
             kind, names, weights = "column", self._model.column_names, np.abs(ray)
         else:
             return
-        count = np.count_nonzero(ray)
+        count = int(np.count_nonzero(ray))
         self.log(f"The ray has {count:,} {kind}{'s' * (count != 1)}. Those that weigh most:")
         for index in np.argsort(-weights, kind="stable")[: min(count, NAMES_OF_A_RAY)]:
             self.log(f"  {ray[index]:+.3e}  {label(kind, names, index)}")
 
     def result(self, result: Result, errors: Errors | None) -> None:
         if errors is not None:
-            self._line(errors)
+            if self._last_line != result.iterations:
+                self._line(errors)
             self._progress(errors)
         self.log(f"Status: {result.status}")
         if result.objective is not None:
@@ -101,8 +105,11 @@ class Report:
         if now >= self._next_line:
             self._next_line = now + max(LINE_SECONDS, LINE_SHARE_OF_RUN * now)
             self._line(check.errors)
-        if now >= self._next_progress:
-            self._next_progress = now + PROGRESS_SECONDS
+        if (
+            now >= self._next_progress
+            or self._budget.iterations > PROGRESS_GROWTH * self._told_iterations + 1
+        ):
+            self._next_progress, self._told_iterations = now + PROGRESS_SECONDS, self._budget.iterations
             self._progress(check.errors)
         if now >= self._next_checkpoint and restore is not None and self._hooks.checkpoint is not None:
             if (point := restore(best())) is not None:
@@ -110,7 +117,7 @@ class Report:
             self._next_checkpoint = self._budget.elapsed + self._hooks.checkpoint_seconds
 
     def _line(self, errors: Errors) -> None:
-        if not self._in_table:
+        if self._last_line is None:
             self.log(HEADER)
         objective, dual_objective = (
             self._sign * errors.objective + 0.0,
@@ -120,7 +127,7 @@ class Report:
             f"{self._budget.iterations:>11}{objective:>18.9e}{dual_objective:>18.9e}"
             f"{errors.primal:>10.1e}{errors.dual:>10.1e}{errors.gap:>10.1e}{self._budget.elapsed:>10.2f}"
         )
-        self._in_table = True
+        self._last_line = self._budget.iterations
 
     def _progress(self, errors: Errors) -> None:
         if self._hooks.progress is not None:

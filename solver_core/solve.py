@@ -16,11 +16,15 @@ import numpy as np
 
 from solver_core import devices
 from solver_core.applicability import require_solvable
+from solver_core.backends.cpu.backend import CpuBackend
 from solver_core.budget import Budget
 from solver_core.convexity import prove_convex
+from solver_core.csr import Csr
 from solver_core.engine.loop import Outcome
+from solver_core.engine.scaling import scale
 from solver_core.engine.variant import Variant
 from solver_core.hooks import Hooks
+from solver_core.least_squares import least_squares
 from solver_core.model import Model, Start
 from solver_core.optimality import Assessment, assess
 from solver_core.options import Options
@@ -83,7 +87,10 @@ def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start 
 
 def warm_up() -> None:
     """Load the CPU kernels, compiling them if this is the first time, so that no solve pays for it."""
-    solve(devices.sample_model(), Options(device="cpu", presolve=False))
+    model = devices.sample_model()
+    solve(model, Options(device="cpu", presolve=False))
+    CpuBackend.load_kernels(scale(Problem.of(model)))
+    least_squares(Csr.of(model.matrix), np.zeros(model.columns), np.zeros(model.rows), 1)
 
 
 def _crossed_bounds(model: Model) -> str | None:

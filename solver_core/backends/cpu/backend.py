@@ -6,6 +6,7 @@ from solver_core.arrays import Mask, Vector
 from solver_core.backends.base import Sums
 from solver_core.backends.cpu import checks, resting
 from solver_core.backends.cpu.host import HostBackend
+from solver_core.backends.cpu.threads import iterate_on_threads
 from solver_core.backends.cpu.working_set import WorkingSet
 from solver_core.engine.scaling import ScaledProblem
 
@@ -37,7 +38,8 @@ class CpuBackend(HostBackend):
         if self._working_set is None:
             awake = self._column_watch.awake, self._row_watch.awake
             self._working_set = WorkingSet(self.problem, self.columns, self.rows, *awake)
-        self._working_set.load()
+        elif self.epoch_length == 0:
+            self._working_set.load()
         self.team.iterate(self._working_set, count)
         self._working_set.store(self._totals, count)
         self.epoch_length += count
@@ -78,6 +80,13 @@ class CpuBackend(HostBackend):
 
     def check_cost(self) -> float:
         return 1.0 if self._working_set is None else self._check_work / (1 + self._working_set.work)
+
+    @staticmethod
+    def load_kernels(problem: ScaledProblem) -> None:
+        """The threaded kernel too, which only a large problem would reach."""
+        backend = CpuBackend(problem)
+        everything = backend._column_watch.awake, backend._row_watch.awake
+        iterate_on_threads(WorkingSet(problem, backend.columns, backend.rows, *everything), 1, 2)
 
     def _choose(self, columns: Mask, rows: Mask) -> None:
         """Have the next iterations cover at least these."""

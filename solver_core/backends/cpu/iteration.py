@@ -7,7 +7,7 @@ from numba import prange
 from numpy.typing import NDArray
 
 from solver_core.arrays import Vector
-from solver_core.backends.cpu.packing import LANES, Packed
+from solver_core.backends.cpu.packing import LANES
 from solver_core.jit import float_kernel, inlined, parallel_kernel
 
 TILE = 64  # slices
@@ -15,9 +15,15 @@ ONE, TWO, THREE, WIDTH = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(LAN
 
 
 class Half(NamedTuple):
-    """All that half an iteration needs, in packed order: the columns' half or the rows'."""
+    """All that half an iteration needs, in packed order: the columns' half or the rows'.
 
-    matrix: Packed
+    It begins with the fields of `Packed`, because Numba cannot hand a nested tuple to threads.
+    """
+
+    starts: NDArray[np.uint32]
+    indices: NDArray[np.uint32]
+    values: Vector
+    short_slices: int
     current: Vector
     total: Vector  # of the steps' end points, w_bar
     steps: Vector
@@ -30,8 +36,8 @@ class Half(NamedTuple):
 def iterate(columns: Half, rows: Half, count: int) -> None:
     products = np.empty(TILE * LANES)
     for _ in range(count):
-        _sweep(columns, rows.current, products, np.int64(0), len(columns.matrix.starts) - 1)
-        _sweep(rows, columns.current, products, np.int64(0), len(rows.matrix.starts) - 1)
+        _sweep(columns, rows.current, products, np.int64(0), len(columns.starts) - 1)
+        _sweep(rows, columns.current, products, np.int64(0), len(rows.starts) - 1)
 
 
 @parallel_kernel
@@ -53,7 +59,7 @@ def iterate_on_threads(
 
 @float_kernel
 def _sweep(half: Half, across: Vector, products: Vector, first: int, last: int) -> None:
-    starts, indices, values, short_slices = half.matrix
+    starts, indices, values, short_slices = half[:4]
     while first < last:
         short = first < short_slices
         end = min(first + TILE, last, short_slices if short else last)
@@ -85,7 +91,7 @@ def _sweep(half: Half, across: Vector, products: Vector, first: int, last: int) 
 @inlined
 def _update_columns(half: Half, products: Vector, offset: np.uint64, size: np.uint64) -> None:
     """x_bar = clip(x + tau (A'y - c), l, u);  x <- 2 x_bar - x"""
-    _, x, total, tau, lower, upper, cost = half
+    x, total, tau, lower, upper, cost = half[4:]
     for k in range(size):
         j = offset + k
         x_bar = min(max(x[j] + tau[j] * (products[k] - cost[j]), lower[j]), upper[j])
@@ -96,7 +102,7 @@ def _update_columns(half: Half, products: Vector, offset: np.uint64, size: np.ui
 @inlined
 def _update_rows(half: Half, products: Vector, offset: np.uint64, size: np.uint64) -> None:
     """y_bar = clip(0, y + eta (L - Ax), y + eta (U - Ax));  y <- 2 y_bar - y"""
-    _, y, total, eta, lower, upper, _ = half
+    y, total, eta, lower, upper, _ = half[4:]
     for k in range(size):
         i = offset + k
         y_bar = min(

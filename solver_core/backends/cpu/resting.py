@@ -12,7 +12,6 @@ from solver_core.jit import kernel
 
 MARGIN_FACTOR = 4.0
 MARGIN_DECAY = 0.7
-SNAP = 1.0
 
 
 class Watch:
@@ -34,13 +33,11 @@ class Watch:
 
     def moving_columns(self, side: Side, cost: Vector, at_candidate: Vector) -> Mask:
         return _moving_columns(
-            side.current, side.steps, *side.bounds, cost, self._latest, at_candidate, self._margins, SNAP
+            side.current, side.steps, *side.bounds, cost, self._latest, at_candidate, self._margins
         )
 
     def moving_rows(self, side: Side, at_candidate: Vector) -> Mask:
-        return _moving_rows(
-            side.current, side.steps, *side.bounds, self._latest, at_candidate, self._margins, SNAP
-        )
+        return _moving_rows(side.current, side.steps, *side.bounds, self._latest, at_candidate, self._margins)
 
 
 def settle_columns(side: Side, awake: Mask) -> None:
@@ -78,14 +75,13 @@ def _moving_columns(
     latest: Vector,
     mean: Vector,
     margins: Vector,
-    snap: float,
 ) -> Mask:
     moving = np.empty(len(x), np.bool_)
     for j in range(len(x)):
         down = cost[j] - max(latest[j], mean[j]) - margins[j]
         up = min(latest[j], mean[j]) - cost[j] - margins[j]
         below, above = abs(x[j] - lower[j]), abs(upper[j] - x[j])
-        held = snap * tau[j] * (down if below <= above else up) > min(below, above)
+        held = tau[j] * (down if below <= above else up) > min(below, above)
         moving[j] = not (held | (lower[j] == upper[j]))
     return moving
 
@@ -99,12 +95,11 @@ def _moving_rows(
     latest: Vector,
     mean: Vector,
     margins: Vector,
-    snap: float,
 ) -> Mask:
     moving = np.empty(len(y), np.bool_)
     for i in range(len(y)):
         slack = min(min(latest[i], mean[i]) - lower[i], upper[i] - max(latest[i], mean[i])) - margins[i]
-        moving[i] = not snap * eta[i] * slack > abs(y[i])
+        moving[i] = not eta[i] * slack > abs(y[i])
     return moving
 
 

@@ -40,14 +40,15 @@ class WorkingSet:
         cost = _gathered(problem.cost, column_order.members, 0.0) - prices
         self.columns = _half(by_column, columns, column_order, 0.0, cost)
         self.rows = _half(by_row, rows, row_order, activities, np.empty(0))
-        self.work = sum(len(half.matrix.values) + ROW_WORK * len(half.current) for half in self._halves)
+        self.work = sum(len(half.values) + ROW_WORK * len(half.current) for half in self._halves)
+        self.load()
 
     @property
     def _halves(self) -> tuple[Half, Half]:
         return self.columns, self.rows
 
     def load(self) -> None:
-        """Take the point and the steps from the whole problem."""
+        """Take the point and the steps from the whole problem, after a restart has changed them."""
         for half, side, order in zip(self._halves, self._sides, self._orders, strict=True):
             _gather(side.current, order.members, 0.0, half.current)
             _gather(side.steps, order.members, 1.0, half.steps)
@@ -61,7 +62,7 @@ class WorkingSet:
         """For each half, the slices at which to cut it into parts of equal work."""
         cuts = []
         for half in self._halves:
-            starts, _, _, short_slices = half.matrix
+            starts, short_slices = half.starts, half.short_slices
             work = (
                 starts
                 + ROW_WORK * np.minimum(np.arange(len(starts)), short_slices)
@@ -74,7 +75,7 @@ class WorkingSet:
 def _half(matrix: Packed, side: Side, order: Order, shift: Vector | float, cost: Vector) -> Half:
     size = len(order.members)
     lower, upper = (_gathered(bound, order.members, 0.0) - shift for bound in side.bounds)
-    return Half(matrix, np.zeros(size), np.zeros(size), np.ones(size), lower, upper, cost)
+    return Half(*matrix, np.zeros(size), np.zeros(size), np.ones(size), lower, upper, cost)
 
 
 def _gathered(values: Vector, members: Positions, padding: float) -> Vector:
