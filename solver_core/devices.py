@@ -65,6 +65,7 @@ def check_device(device: DeviceInfo) -> str:
     if device.kind == "cpu":
         return f"solved the built-in model to its known optimum in {_solve(trial, 'cpu')[1]:,} iterations"
     choose("cuda")
+    # Merely selecting a GPU can fail, since it starts CUDA there.
     with faults.explained(), discovery.load_cupy().cuda.Device(device.index):
         difference = _compare_steps(trial.model)
         objective, iterations = _solve(trial, "cuda")
@@ -83,7 +84,8 @@ def _compare_steps(model: Model) -> float:
     from solver_core.problem import Problem
 
     scaled = scale(Problem.of(model))
-    return max(compare_with_cpu(scaled, method) for method in METHODS.values())
+    with running_on("cuda"):
+        return max(compare_with_cpu(scaled, method) for method in METHODS.values())
 
 
 def _solve(trial: Sample, kind: Kind) -> tuple[float, int]:

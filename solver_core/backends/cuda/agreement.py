@@ -23,7 +23,11 @@ TOLERANCE = 1e-9
 def compare_with_cpu(
     problem: ScaledProblem, method: Method = EPR, epochs: tuple[tuple[int, ...], ...] = EPOCHS
 ) -> float:
-    """The largest relative difference. Raises DeviceError at the first that is more than rounding."""
+    """The largest relative difference. Raises DeviceError at the first that is more than rounding.
+
+    `Sums` jump where a candidate is exactly half of its bound, which a column between 0 and a bound can be.
+    Rounding then picks the side, so give this a problem with no such column.
+    """
     largest = 0.0
     cpu = CpuBackend(problem, 1) if method == EPR else LinearizedBackend(problem, method, 1)
     with closing(cpu), closing(CudaBackend(problem, method)) as gpu:

@@ -24,15 +24,17 @@ def explained() -> Iterator[None]:
     """Around all use of a GPU. Raises OutOfMemoryError, which leaves the device usable, or DeviceError."""
     cupy = load_cupy()
     cuda_errors = cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError
+    _needed.set(0)
     try:
         yield
     except (cupy.cuda.memory.OutOfMemoryError, *cuda_errors) as error:
         if isinstance(error, cuda_errors) and error.status != NO_MEMORY_STATUS:
             raise DeviceError(f"the GPU failed: {error}") from error
         _let_go(error)
+        need = f"this model needs about {format_bytes(size)}, and " if (size := _needed.get()) else ""
         raise OutOfMemoryError(
-            f"the GPU ran out of memory: this model needs about {format_bytes(_needed.get())}, and "
-            f"{_free_memory(cupy)}. Free the GPU, use a larger one, or set device=cpu. CuPy said: {error}"
+            f"the GPU ran out of memory: {need}{_free_memory(cupy)}. "
+            f"Free the GPU, use a larger one, or set device=cpu. CuPy said: {error}"
         ) from None
     except cupy.cuda.compiler.CompileException as error:
         raise DeviceError(f"CuPy could not compile one of its own kernels: {error}") from error

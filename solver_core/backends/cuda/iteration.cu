@@ -53,8 +53,9 @@ KERNEL reflect_rows(MATRIX_PARAMETERS, SIDE_PARAMETERS) {
 #define METHOD_PARAMETERS                                                                                    \
     double* __restrict__ last_end, double* __restrict__ last_move, double* __restrict__ last_relaxed,        \
     double relaxation, double alpha, bool averaged, const double* __restrict__ epoch_length, unsigned place
-#define COMBINATION \
-    Combination{anchor, current, total, last_end, last_move, last_relaxed, relaxation, alpha, averaged, epoch_length, place}
+#define COMBINATION                                                                                     \
+    Combination{anchor, current, total, last_end, last_move, last_relaxed, relaxation, alpha, averaged, \
+                epoch_length, place}
 
 struct Combination {
     const double* anchor;

@@ -63,13 +63,15 @@ class Graph:
         self._launches = tuple(launches)  # A CUDA graph holds bare addresses; these keep the arrays alive.
         # The default stream cannot record, and a blocking one would be spoilt by another thread's use of it.
         # Nothing ever runs on this one.
-        with cupy.cuda.Stream(non_blocking=True) as recorder:
-            recorder.begin_capture()
-            try:
-                for launch in self._launches:
-                    launch.run()
-            finally:
-                self._graph = recorder.end_capture()
+        recorder, current = cupy.cuda.Stream(non_blocking=True), cupy.cuda.get_current_stream()
+        recorder.begin_capture()
+        try:
+            recorder.use()  # The end of a `with` would drop a stream that the caller had set by `use`.
+            for launch in self._launches:
+                launch.run()
+        finally:
+            current.use()
+            self._graph = recorder.end_capture()
 
     def run(self) -> None:
         self._graph.launch()

@@ -52,16 +52,15 @@ class Layout(NamedTuple):
     @classmethod
     def of(cls, starts: Positions) -> "Layout":
         """From the row starts of a CSR matrix."""
-        lengths = np.diff(starts.astype(np.int64))
+        lengths = np.diff(starts).astype(np.int64)
         short = lengths <= BINS.thread
         slice_sizes = np.add.reduceat(lengths * short, np.arange(0, len(lengths), WARP))
         block_rows = np.flatnonzero(lengths > BINS.warp)
         warp_rows = np.flatnonzero(~short & (lengths <= BINS.warp))
 
-        counts = -(-lengths[block_rows] // BINS.block)
-        rows, firsts, counts = (
-            np.repeat(part, counts) for part in (block_rows, _starts(counts)[:-1], counts)
-        )
+        parts = -(-lengths[block_rows] // BINS.block)
+        rows, counts = np.repeat(block_rows, parts), np.repeat(parts, parts)
+        firsts = np.repeat(_starts(parts)[:-1], parts)
         block_sizes = np.minimum(lengths[rows] - BINS.block * (np.arange(len(rows)) - firsts), BINS.block)
         positions = (
             _starts(slice_sizes)[:-1],
