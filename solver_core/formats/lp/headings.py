@@ -29,7 +29,7 @@ _HEADING = re.compile(
     | (?P<general_constraints> general[ \t]+constr(aint)?s? )
     | (?P<bounds> bounds? )
     | (?P<general> gen(erals?)? | int(egers?)? ) | (?P<binary> bin(ary|aries)? )
-    | (?P<semi> semi([- ]?(continuous|integers?)|s)? ) | (?P<sos> sos[12]? )
+    | (?P<semi> semi([- ]?(continuous|integers?)|s)? | s\.[ci]\. ) | (?P<sos> sos[12]? )
     | (?P<pwl> pwl(obj)? ) | (?P<scenario> scenario ) | (?P<end> end )
     )(?:[ \t]*:|(?=[\x00-\x20\\+\-\[]))"""
 )

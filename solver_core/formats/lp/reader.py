@@ -69,6 +69,7 @@ class _Reader:
         self._last_kinds: list[int] = []
         self._sense = "min"
         self._keywords = 0
+        self._columns_in_use = 0
 
     def read(self, blocks: Iterator[Block]) -> None:
         block = Block(b"\n")
@@ -149,6 +150,8 @@ class _Reader:
             return
         self._refuse_invalid(tokens)
         self._look_up(section, tokens)
+        if section in (*headings.OBJECTIVES, *headings.CONSTRAINTS):
+            self._columns_in_use = len(self._columns.table)
         if section in headings.OBJECTIVES:
             self._objective.read(tokens)
         elif section in headings.CONSTRAINTS:
@@ -208,6 +211,8 @@ class _Reader:
     def _column_bounds(self) -> tuple[Vector, Vector]:
         columns = self._columns
         columns.close()
+        unused = np.arange(len(columns.table)) >= self._columns_in_use  # Perhaps a mistyped name or heading.
+        columns.warn("unused", unused, "neither the objective nor a constraint uses {}")
         negative = np.isnan(columns.lower) & (columns.upper < 0)
         text = "a negative upper bound crosses the LP format's default lower bound of 0 in {}"
         columns.warn("negative upper", negative, text)

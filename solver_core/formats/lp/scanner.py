@@ -34,7 +34,7 @@ STARTS = _starting_kinds()
 ENDS_NAME = np.array([byte <= SPACE or byte in b"+-<>=:\\*^]" for byte in range(256)])
 _HEADINGS = b"""min max minimize maximize minimise maximise minimum maximum subject such st s.t. st. s.t bound
 bounds gen general generals int integer integers bin binary binaries semi semis semicontinuous sos sos1 sos2
-lazy user delayed model pwl pwlobj scenario end"""
+lazy user delayed model pwl pwlobj scenario end s.c. s.i."""
 # Such a word, then the kind that it has.
 SPECIAL_WORDS = np.array(
     [(_word(word), kinds.KEYWORD) for word in _HEADINGS.split()]

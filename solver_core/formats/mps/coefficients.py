@@ -79,7 +79,8 @@ class Matrix:
         records.refuse_first((unknown, lambda _: "expected the marker 'INTORG' or 'INTEND'"))
         states: Mask = np.concatenate([[self._among_integers], words[markers] == INTEGERS_START])
         self._among_integers = bool(states[-1])
-        return states[markers.cumsum()]
+        among_integers: Mask = states[markers.cumsum()]
+        return among_integers
 
 
 class Quadratic:

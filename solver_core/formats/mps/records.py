@@ -42,8 +42,8 @@ class Records:
         """A blank owner repeats the one before it; `previous` is that of the batch before."""
         given = self.owners[:, 1] > self.owners[:, 0]
         positions = look_up(self.block.data, self.owners.compress(given, axis=0))
-        with_previous: Integers = np.concatenate([[previous], positions])
-        return with_previous[given.cumsum()]
+        filled: Integers = np.concatenate([[previous], positions])[given.cumsum()]
+        return filled
 
     def unknown(self, positions: Integers, spans: Spans, kind: str) -> Fault:
         def problem(index: int) -> str:
@@ -75,9 +75,17 @@ class FirstSet:
         self._warnings = warnings
         self._first = NameTable()
         self._previous = 0
+        self._opened_blank = False
 
     def members(self, records: Records) -> Mask:
+        if not self._first:
+            self._opened_blank |= not records.text(records.owners, 0)
         positions = records.owner_positions(self._find, self._previous)
+        if self._opened_blank and self._first:
+            text = (
+                f"{self._section} opens with no set name; those lines were taken for {quoted(self._first[0])}"
+            )
+            self._warnings.add(f"blank set in {self._section}", text)
         self._previous = int(positions[-1])
         members: Mask = positions == 0
         if not members.all():

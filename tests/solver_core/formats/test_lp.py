@@ -179,6 +179,7 @@ def test_quadratic_objective(text):
         ("c: 2,5 x <= 1", 2.5, INF, "the comma in '2,5'"),
         ("Lazy Constraints 2\n c: 4 x <= 1", 4, INF, "ordinary constraints"),
         ("c: x <= 1\nbounds\n x <= -3", 1, -3, "crosses the LP format's default lower bound of 0"),
+        ("c: x <= 1\nbounds\n X <= 3", 1, INF, "nor a constraint uses 1 column (the first is 'X')"),
         ("Bounds:\n x >= -5", 1, INF, "line 4: 'Bounds:' was read as a constraint's label"),
     ],
 )
@@ -220,6 +221,7 @@ def test_disputed_reading_is_reported(constraints, entry, upper, warning):
         ("tables <= 6.5", "tables", 9, "but found the end of the section"),
         ("End", "Generals\n chairs 3\nEnd", 10, "expected a column but found '3'"),
         ("End", "Semi-Continuous\n chairs\nEnd", 10, "semicontinuous columns"),
+        ("End", "Generals\n chairs\ns.c.\n tables\nEnd", 12, "semicontinuous columns"),
         ("End", "SOS\n s: S2:: chairs:1\nEnd", 10, "special ordered sets"),
         ("End", "General Constraints\n g: chairs = ABS ( tables )\nEnd", 10, "general constraints"),
         ("Maximize", "Maximize multi-objectives", 2, "several ranked objectives"),

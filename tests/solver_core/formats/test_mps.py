@@ -107,6 +107,7 @@ def test_range(kind, width, bounds):
         ("UP B x -4", (-INF, -4), ["negative upper bound"]),
         ("UP B x 4;UP B x 5", (0, 5), ["several upper bounds"]),
         ("UP B x 4;LO C x 1;LO x 2", (0, 4), ["'B' was used and 'C'"]),
+        ("LO x 1;UP B x 4", (1, 4), ["those lines were taken for 'B'"]),
         ("BV B x", (0, 1), ["1 integer column relaxed"]),
         ("BV x 1.0", (0, 1), ["1 integer column relaxed"]),
         ("LI B x 2;UI B x 7", (2, 7), ["1 integer column relaxed"]),
