@@ -34,6 +34,8 @@ ENTRANTS = {
     "hipdlp": Entrant("HiGHS hipdlp", "highs", "highspy", {"solver": "hipdlp"}),
     "ipm": Entrant("HiGHS interior point", "highs", "highspy", {"solver": "ipm", "run_crossover": "off"}),
     "simplex": Entrant("HiGHS simplex", "highs", "highspy", {"solver": "simplex"}),
+    "osqp": Entrant("OSQP", "osqp", "osqp"),
+    "clarabel": Entrant("Clarabel", "clarabel", "clarabel"),
 }
 DEFAULT_SOLVERS = (OURS, "pdlp", "hipdlp", "ipm", "simplex")
 
