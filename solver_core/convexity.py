@@ -77,7 +77,7 @@ def prove_convex(model: Model, interrupted: Callable[[], object]) -> bool:
 
 
 def _normalised(model: Model) -> Sparse:
-    """Q for a minimisation, with a unit diagonal and then the room for rounding: positive definite if convex."""
+    """Q for a minimisation, with a unit diagonal and then the room for rounding."""
     assert model.quadratic is not None
     matrix = sp.csr_array(model.quadratic.T) * objective_sign(model)
     diagonal = matrix.diagonal()

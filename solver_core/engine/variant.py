@@ -4,7 +4,7 @@ Only the default's modules are imported at the top: the other steps' kernels loa
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from solver_core.backends.base import Backend
 from solver_core.backends.cpu.backend import CpuBackend
@@ -29,6 +29,8 @@ class Variant:
     device: str
     threads: int | None
     sigma: float = 1.0
+    # Whether a stalled run may call on the factorized step: only if the user left all of that to us.
+    may_factorize: bool = field(default=False, compare=False)
 
     @classmethod
     def of(cls, options: Options, device: str, quadratic: bool = False) -> "Variant":
@@ -40,7 +42,8 @@ class Variant:
         if penalty == "auto":
             penalty = "per_coordinate" if step in ("linearized", "factorized") else "movement"
         device = device if step == "linearized" else "cpu"
-        return cls(options.method, step, penalty, device, options.threads, options.sigma or 1.0)
+        free_hand = options.step == options.penalty == "auto" and options.device != "cuda" and not quadratic
+        return cls(options.method, step, penalty, device, options.threads, options.sigma or 1.0, free_hand)
 
     @property
     def narrows(self) -> bool:

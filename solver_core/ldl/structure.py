@@ -1,4 +1,4 @@
-"""Where the factor's entries are. Neighbouring columns that have the same rows form a panel, and share them."""
+"""Where the factor's entries are. Neighbouring columns with the same rows form a panel, and share them."""
 
 from typing import NamedTuple
 

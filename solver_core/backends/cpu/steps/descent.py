@@ -1,12 +1,14 @@
 """Accelerated coordinate descent on `d'Hd / 2 - b'd`, with `H = B'B + Q + diag(shifts)`.
 
-One update draws a column j with odds p_j in proportion to the root of `L_j >= H_jj`, and with g the gradient's
-entry j at u, S the sum of those roots and mu the least shift, sets
+One update draws a column j with odds p_j in proportion to the root of `L_j >= H_jj`. With g entry j of the
+gradient at u, S the sum of those roots and mu the least shift, it sets
 
-    d = u - g / L_j e_j        v <- (v + eta mu u - eta g / p_j e_j) / (1 + eta mu)        u <- tau v + (1 - tau) d
+    d <- u - g / L_j e_j                                       tau = 2 / (1 + sqrt(4 S^2 / mu + 1))
+    v <- (v + eta mu u - eta g / p_j e_j) / (1 + eta mu)       eta = 1 / (tau S^2)
+    u <- tau v + (1 - tau) d
 
-where `tau = 2 / (1 + sqrt(4 S^2 / mu + 1))` and `eta = 1 / (tau S^2)`. Apart from entry j that is a fixed 2 by 2
-map of (u, v), with eigenvalues 1 and `1 - alpha - beta`. Kept in the map's eigenvectors,
+Apart from entry j that is a fixed 2 by 2 map of (u, v), with eigenvalues 1 and `1 - alpha - beta`. In the
+map's eigenvectors,
 
     u = steady + alpha decay fading            v = steady - beta decay fading,
 
