@@ -85,7 +85,9 @@ class RayTest:
             if gain <= 0 or effort <= 0 or interrupted():
                 return None
             held |= violation > 0
-            ray, spent = self._polished(ray, image, held, min(effort // ROUNDS_AFFORDED + 1, POLISH_ITERATIONS))
+            ray, spent = self._polished(
+                ray, image, held, min(effort // ROUNDS_AFFORDED + 1, POLISH_ITERATIONS)
+            )
             effort -= spent
         return None
 

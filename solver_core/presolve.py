@@ -6,7 +6,9 @@ import highspy
 import numpy as np
 
 from solver_core import highs
+from solver_core.arrays import Vector
 from solver_core.budget import Budget
+from solver_core.certificates import RayKind
 from solver_core.optimality import assess
 from solver_core.problem import Point, Problem
 
@@ -21,6 +23,8 @@ RULES_OFF = DEPENDENT_EQUATIONS | ZERO_COST_SINGLETON | DUAL_FIXING_PROBING | FO
 
 # Stopped at this share of the time limit, presolve keeps the reductions it has made.
 SHARE_OF_TIME = 0.25
+
+FAR = 1e18
 
 _STATUS = highspy.HighsPresolveStatus
 
@@ -46,6 +50,12 @@ class Reduction:
         x, y = np.array(restored.col_value), np.array(restored.row_dual)
         whole = (len(y), len(x)) == (self._solver.getNumRow(), self._solver.getNumCol())
         return Point(x, y) if whole and np.isfinite(x).all() and np.isfinite(y).all() else None
+
+    def restore_ray(self, kind: RayKind, ray: Vector) -> Vector | None:
+        """Roughly. Postsolve takes only points, but a point far enough along a ray is nearly that ray."""
+        x, y = self.problem.origin()
+        far = self.restore(Point(x, FAR * ray) if kind == "infeasible" else Point(x + FAR * ray, y))
+        return None if far is None else far.y if kind == "infeasible" else far.x
 
 
 def presolve(problem: Problem, budget: Budget) -> Reduction | Verdict | None:

@@ -81,6 +81,12 @@ class Problem:
     def without_objective(self) -> "Problem":
         return replace(self, cost=np.zeros_like(self.cost), constant=0.0, quadratic=None)
 
+    def recession(self) -> "Problem":
+        """The directions in which a feasible point can go for ever. It is unbounded if any of them gains."""
+        return replace(
+            self, constant=0.0, columns=self.columns.recession_cone(), rows=self.rows.recession_cone()
+        )
+
     def magnitudes(self) -> Sparse:
         """The matrix of the entries' sizes."""
         matrix = self.matrix

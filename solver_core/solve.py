@@ -19,6 +19,7 @@ from solver_core.applicability import require_solvable
 from solver_core.backends.cpu.backend import CpuBackend
 from solver_core.budget import Budget
 from solver_core.convexity import prove_convex
+from solver_core.crossover import cross_over
 from solver_core.csr import Csr
 from solver_core.engine.loop import Outcome
 from solver_core.engine.scaling import scale
@@ -30,7 +31,7 @@ from solver_core.optimality import Assessment, assess
 from solver_core.options import Options
 from solver_core.problem import Point, Problem, objective_sign
 from solver_core.report import Report, label
-from solver_core.result import Certificate, Residuals, Result, Seconds, finite_or_none
+from solver_core.result import Basis, Certificate, Residuals, Result, Seconds, finite_or_none
 from solver_core.stages import Stages
 
 NO_HOOKS = Hooks()
@@ -62,13 +63,17 @@ def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start 
         else:
             outcome = stages.run(_first_point(model, problem, start or model.start), options.presolve)
         assessment = None if outcome.point is None else assess(problem, outcome.point)
+        basis = None
+        if options.crossover and outcome.status == "optimal" and assessment is not None:
+            assessment, basis = _vertex(problem, assessment, options.tolerance, budget, report)
 
-    total = budget.elapsed
+    total, variant = budget.elapsed, stages.last_variant
     result = Result(
         status=outcome.status,
         column_names=model.column_names,
         row_names=model.row_names,
         certificate=_certificate(outcome),
+        basis=basis,
         iterations=budget.iterations,
         restarts=budget.restarts,
         method=variant.method,
@@ -91,6 +96,7 @@ def warm_up() -> None:
     solve(model, Options(device="cpu", presolve=False))
     CpuBackend.load_kernels(scale(Problem.of(model)))
     least_squares(Csr.of(model.matrix), np.zeros(model.columns), np.zeros(model.rows), 1)
+    Variant.of(Options(step="factorized"), "cpu").load_kernels()
 
 
 def _crossed_bounds(model: Model) -> str | None:
@@ -112,6 +118,18 @@ def _first_point(model: Model, problem: Problem, start: Start | None) -> Point |
         origin.x if start.x is None else start.x,
         origin.y if start.row_duals is None else objective_sign(model) * start.row_duals,
     )
+
+
+def _vertex(
+    problem: Problem, optimum: Assessment, tolerance: float, budget: Budget, report: Report
+) -> tuple[Assessment, Basis | None]:
+    began = budget.elapsed
+    if (found := cross_over(problem, optimum, tolerance, budget)) is not None:
+        report.log(f"Crossed over to a vertex in {budget.elapsed - began:.2f} s")
+        return found
+    reason = "was stopped" if budget.interruption() else "reached no vertex that passes the test"
+    report.warn(f"crossover {reason}; the point is optimal, but has no basis")
+    return optimum, None
 
 
 def _certificate(outcome: Outcome) -> Certificate | None:

@@ -14,13 +14,14 @@ class Best:
         self.error = math.inf
         self.iteration = 0
 
-    def consider(self, check: Check) -> None:
+    def consider(self, check: Check) -> bool:
         """Keep the backend's candidate if this check of it shows the least error so far."""
-        if check.errors.worst < self.error:
+        if better := check.errors.worst < self.error:
             backend = self._backend
             backend.xp.copyto(self.x, backend.columns.candidate)
             backend.xp.copyto(self.y, backend.rows.candidate)
             self.error, self.iteration = check.errors.worst, check.iteration
+        return better
 
     def point(self) -> Point:
         return self._backend.host_point(self.x, self.y)

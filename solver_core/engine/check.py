@@ -1,5 +1,6 @@
 """What one check tells the rules."""
 
+import math
 from dataclasses import dataclass
 
 from solver_core.backends.base import Sums
@@ -13,6 +14,10 @@ class Check:
     sums: Sums
     errors: Errors
     norms: Norms
+
+    @property
+    def overflowed(self) -> bool:
+        return self.errors.worst == math.inf
 
     @classmethod
     def of(cls, iteration: int, sums: Sums, scaled: ScaledProblem, constant: float, norms: Norms) -> "Check":

@@ -12,16 +12,14 @@ from solver_core.engine.best import Best
 from solver_core.engine.check import Check
 from solver_core.engine.rays import RayWatch
 from solver_core.engine.restart import SHORTEST_BLOCK, Epoch, block_length
+from solver_core.engine.safeguard import Safeguard
+from solver_core.engine.termination import Goal, Termination
 from solver_core.engine.variant import Variant
-from solver_core.optimality import Norms, assess
 from solver_core.problem import Point, Problem
 from solver_core.result import Status
 
 # A block of iterations is cut into parts of about this long, so that a limit or a cancel is seen soon.
 SECONDS_PER_PART = 0.25
-# After the full test has refused a point, it waits until the run is this much longer or the error this small.
-RETEST_GROWTH = 1.05
-RETEST_ERROR = 0.5
 
 Observer = Callable[[Check, Callable[[], Point]], None]
 
@@ -35,72 +33,62 @@ class Outcome:
     ray: Vector | None = None
 
 
-class Engine:
-    """Iterates on one problem. `run` may be called again, with a smaller tolerance, to carry on."""
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A problem to solve, and all that surrounds the solving."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        backend: Backend,
-        variant: Variant,
-        budget: Budget,
-        norms: Norms,
-        start: Point | None,
-        observe: Observer,
-    ) -> None:
-        self._problem, self._backend, self._variant = problem, backend, variant
-        self._budget, self._norms, self._observe = budget, norms, observe
-        self._iterations = 0
+    problem: Problem
+    goal: Goal
+    budget: Budget
+    observe: Observer
+
+
+class Engine:
+    """Iterates on one problem, from one start."""
+
+    def __init__(self, task: Task, variant: Variant, backend: Backend, start: Point | None) -> None:
+        self._task, self._variant, self._backend, self._budget = task, variant, backend, task.budget
+        self.iterations = 0
         self._part = 2
-        self._refused = (0, math.inf)
-        self._epoch = Epoch()
-        backend.restart(
-            *map(backend.upload, backend.problem.scale(problem.project(start or problem.origin())))
-        )
-        self._best = Best(backend)
-        self._rays = RayWatch(problem, backend, budget)
-        self._check = self._measure()
+        self._epoch, self._safeguard = Epoch(), Safeguard()
+        self._termination = Termination(task.goal, backend)
+        self._rays = RayWatch(task.problem, backend, task.budget)
+        first = backend.problem.scale(task.problem.project(start or task.problem.origin()))
+        backend.restart(*map(backend.upload, first))
+        self.best = Best(backend)
         self._penalty = variant.penalty_rule(backend)
+        self._check = self._measure()
         self._penalty.begin(warm=start is not None)
 
-    def run(self, tolerance: float) -> Outcome:
+    def run(self, iterations: float = math.inf) -> Outcome | None:
+        """None after that many more iterations, or at a stall. It may then be called again to carry on."""
+        pause = self.iterations + iterations
         while True:
             check = self._check
-            if point := self._optimal_point(check, tolerance):
+            if point := self._termination.answer(check, self.best):
                 return Outcome("optimal", point)
-            if proof := self._rays.look(check, tolerance):
+            if proof := self._rays.look(check):
                 return Outcome(proof[0], ray=proof[1])
             if stop := self._budget.stop():
-                return Outcome(stop, self._best.point())
-            if not math.isfinite(check.errors.worst):
-                return Outcome("numerical_error", self._best.point())
-            if self._epoch_ends(check):
+                return Outcome(stop, self.best.point())
+            if check.overflowed and not (self._penalty.safeguarded and self._safeguard.survives_overflow()):
+                return Outcome("numerical_error", self.best.point())
+            if self._safeguard.stalled(check.iteration, self.best.error) or self.iterations >= pause:
+                return None
+            if check.overflowed or self._epoch_ends(check):
                 self._restart(check)
             self._iterate_block()
             self._check = self._measure()
 
     def _measure(self) -> Check:
-        backend = self._backend
+        task, backend = self._task, self._backend
         check = Check.of(
-            self._iterations, backend.measure(), backend.problem, self._problem.constant, self._norms
+            self.iterations, backend.measure(), backend.problem, task.problem.constant, task.goal.norms
         )
-        self._best.consider(check)
-        self._observe(check, self._best.point)
+        if self.best.consider(check):
+            self._penalty.remember()
+        task.observe(check, self.best.point)
         return check
-
-    def _optimal_point(self, check: Check, tolerance: float) -> Point | None:
-        """The check's sums say when the full test, on the host, is worth making."""
-        error, (refused_at, refused_error) = check.errors.worst, self._refused
-        if error > tolerance or (
-            check.iteration < RETEST_GROWTH * refused_at and error >= RETEST_ERROR * refused_error
-        ):
-            return None
-        point = self._backend.host_point(self._backend.columns.candidate, self._backend.rows.candidate)
-        assessment = assess(self._problem, point, self._norms)
-        if assessment.error <= tolerance:
-            return assessment.point
-        self._refused = check.iteration, error
-        return None
 
     def _epoch_ends(self, check: Check) -> bool:
         length = self._backend.epoch_length
@@ -109,25 +97,30 @@ class Engine:
         return length > 0 and self._epoch.ends(self._penalty.merit(check.sums), length, check.iteration)
 
     def _restart(self, check: Check) -> None:
-        self._penalty.update(check)
-        self._backend.restart(self._backend.columns.candidate, self._backend.rows.candidate)
+        if self._penalty.safeguarded and self._safeguard.must_retreat(check.errors.worst, self.best.error):
+            self._penalty.recall()
+            self._backend.restart(self.best.x, self.best.y)
+        else:
+            self._penalty.calm(self._safeguard.stalls)
+            self._penalty.update(check)
+            self._backend.restart(self._backend.columns.candidate, self._backend.rows.candidate)
         self._epoch = Epoch()
         self._budget.restarts += 1
 
     def _iterate_block(self) -> None:
         backend, budget = self._backend, self._budget
-        if self._variant.narrows and self._iterations > 0 and backend.epoch_length != 1:
+        if self._variant.narrows and self.iterations > 0 and backend.epoch_length != 1:
             backend.narrow()
         if (whole := self._penalty.epoch_length) is not None:
             left = budget.allowed(min(whole - backend.epoch_length, SHORTEST_BLOCK))
         else:
-            left = budget.allowed(block_length(backend.epoch_length, self._iterations, backend.check_cost()))
+            left = budget.allowed(block_length(backend.epoch_length, self.iterations, backend.check_cost()))
         while left > 0:
             count, began = min(left, self._part), time.perf_counter()
             backend.iterate(count)
             pace = (time.perf_counter() - began) / count
             if count > 1:
                 self._part = max(2, int(SECONDS_PER_PART / max(pace, 1e-9)))
-            self._iterations += count
+            self.iterations += count
             budget.iterations += count
             left = 0 if budget.interruption() else left - count

@@ -31,7 +31,7 @@ class RayWatch:
         self._residuals = {"infeasible": 0.0, "unbounded": 0.0}
         self._failures = {"infeasible": (math.inf, 0), "unbounded": (math.inf, 0)}
 
-    def look(self, check: Check, tolerance: float) -> tuple[RayKind, Vector] | None:
+    def look(self, check: Check) -> tuple[RayKind, Vector] | None:
         """A proven ray of the problem, if it is time to look and there is one."""
         if check.iteration < self._next_look or self._backend.epoch_length <= 1:
             return None

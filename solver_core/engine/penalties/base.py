@@ -9,6 +9,9 @@ from solver_core.engine.check import Check
 class Penalty(ABC):
     """Keeps `backend.columns.steps` (tau) and `backend.rows.steps` (eta) valid: `||eta^.5 A tau^.5|| <= 1`."""
 
+    # Whether a stall may send the run back to its best point. The papers' rules run as written.
+    safeguarded = False
+
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
         self.sigma = 1.0
@@ -22,6 +25,15 @@ class Penalty(ABC):
     @abstractmethod
     def update(self, check: Check) -> None:
         """Set the next epoch's steps, from the one that has just ended."""
+
+    def remember(self) -> None:  # noqa: B027
+        """The steps as they stand have given the best point so far."""
+
+    def recall(self) -> None:  # noqa: B027
+        """Go back to the remembered steps: the next epoch starts from that point."""
+
+    def calm(self, stalls: int) -> None:  # noqa: B027
+        """The error has stalled this many times since it last fell well."""
 
     def merit(self, sums: Sums) -> float:
         """What restarts watch. By default, the fixed-point residual in the method's own norm."""

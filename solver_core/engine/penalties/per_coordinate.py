@@ -3,73 +3,149 @@
 For any positive weights p and q, `tau = sigma p / |A|'q` and `eta = q / (sigma |A| p)` are valid steps, by the
 Schur test. The best weights are the distances still to go, so they follow the movement of recent epochs:
 columns resting on a bound and slack rows then stop limiting the steps of those that matter.
+
+Convergence is proved only for weights that stand still. So at each stall they change half as fast as before,
+and after a few not at all, until the error falls again.
 """
 
-import math
+from dataclasses import dataclass, replace
 
 from solver_core.arrays import Vector
-from solver_core.backends.base import Backend
+from solver_core.backends.base import Backend, Side
 from solver_core.engine.check import Check
 from solver_core.engine.penalties.base import Penalty
-from solver_core.problem import norm
+from solver_core.problem import dot
 
 FIRST_REBALANCE = 400
 REBALANCE_GAP = 200
-WEIGHT_MEMORY = 0.6
+# The share of the way, in logarithms, that the weights and sigma go toward what the last epoch suggests.
+WEIGHT_GAIN = 0.4
+SIGMA_GAIN = 0.5
+# Beside a mean weight of 1. This keeps weights within a factor of 100 times their number.
 WEIGHT_FLOOR = 0.01
-SIGMA_MEMORY = 0.5
-MOVEMENT_RANGE = (1e-16, 1e12)
+LARGEST_SIGMA_CHANGE = 10.0
+SIGMA_LIMITS = (1e-30, 1e30)
+STALLS_TO_FREEZE = 4
+
+# Sigma feeds on itself: a smaller one makes y move more and x less, which asks for a smaller one still. Once x
+# has converged nothing ends that, and rounding in Ax, times a huge eta, throws y about. Two things stop it.
+# Movement is never taken to be less than this share of the point,
+ROUNDING = 1e-13
+# and when one side's error is this many times the other's, sigma is pushed in that side's favour.
+LOPSIDED_RESIDUALS = 1e4
+LOPSIDED_ERRORS = 1e3
+PUSH = 2.0
+
+# The first weight of a coordinate that a warm start has at rest.
+RESTING_WEIGHT = 0.1
+WARM_REBALANCE = 0
+WARM_SIGMA = 1
+WARM_POWER = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    column_weights: Vector
+    row_weights: Vector
+    column_steps: Vector  # at sigma = 1, as are the next
+    row_steps: Vector
+    sigma: float
+
+    def ratio(self, dx: Vector, dy: Vector) -> float | None:
+        """The sigma at which two movements weigh the same in the method's norm; None if either is zero."""
+        moved_x, moved_y = dot(dx, dx / self.column_steps), dot(dy, dy / self.row_steps)
+        ratio = (moved_x / moved_y) ** 0.5 if moved_y > 0 else 0.0
+        return ratio if SIGMA_LIMITS[0] < ratio < SIGMA_LIMITS[1] else None
 
 
 class PerCoordinate(Penalty):
+    safeguarded = True
+
     def __init__(self, backend: Backend) -> None:
         super().__init__(backend)
-        xp = backend.xp
-        self._column_weights, self._row_weights = xp.ones_like(backend.cost), xp.ones_like(backend.rows.steps)
-        # The steps at sigma = 1. Scaling has made ones valid.
-        self._column_steps, self._row_steps = self._column_weights, self._row_weights
+        columns, rows = backend.xp.ones_like(backend.cost), backend.xp.ones_like(backend.rows.steps)
+        self._balance = self._remembered = Balance(columns, rows, columns, rows, 1.0)  # valid after scaling
         self._next_rebalance = FIRST_REBALANCE
+        self._agility = 1.0
 
     def begin(self, warm: bool) -> None:
-        self._set_steps()
+        balance = self._balance
+        if warm:
+            self._next_rebalance = WARM_REBALANCE
+            xp, columns = self.backend.xp, self.backend.columns
+            x, y = abs(columns.candidate), abs(self.backend.rows.candidate)
+            inside = (columns.candidate > columns.bounds.lower) & (columns.candidate < columns.bounds.upper)
+            if balance.ratio(x * inside, y) is not None:
+                p, q = xp.where(inside, 1.0, RESTING_WEIGHT), xp.where(y > 0, 1.0, RESTING_WEIGHT)
+                if WARM_POWER:
+                    p, q = p * (x / x.mean() + 1) ** WARM_POWER, q * (y / y.mean() + 1) ** WARM_POWER
+                balance = self._weighted(p, q)
+                if WARM_SIGMA:
+                    balance = replace(balance, sigma=WARM_SIGMA * (balance.ratio(x * inside, y) or 1.0))
+        self._adopt(balance)
 
     def update(self, check: Check) -> None:
-        columns, rows = self.backend.columns, self.backend.rows
-        dx, dy = abs(columns.candidate - columns.anchor), abs(rows.candidate - rows.anchor)
-        ratio = self._ratio(dx, dy)
-        if ratio is None:
+        balance = self._balance
+        dx, dy = _movement(self.backend.columns), _movement(self.backend.rows)
+        if self._agility == 0 or (ratio := balance.ratio(dx, dy)) is None:
             return
-        lag = (self.sigma / ratio) ** SIGMA_MEMORY
+        sigma = balance.sigma * self._guarded((ratio / balance.sigma) ** SIGMA_GAIN, check) ** self._agility
         if check.iteration >= self._next_rebalance:
             self._next_rebalance = check.iteration + REBALANCE_GAP
-            self._reweigh(_follow(self._column_weights, dx), _follow(self._row_weights, dy))
-            ratio = self._ratio(dx, dy) or ratio
-        self.sigma = lag * ratio
-        self._set_steps()
+            gain = self._agility * WEIGHT_GAIN
+            balance = self._weighted(
+                _follow(balance.column_weights, dx, gain), _follow(balance.row_weights, dy, gain)
+            )
+            sigma *= (balance.ratio(dx, dy) or ratio) / ratio  # New weights give sigma a new unit.
+        self._adopt(replace(balance, sigma=min(max(sigma, SIGMA_LIMITS[0]), SIGMA_LIMITS[1])))
 
-    def _ratio(self, dx: Vector, dy: Vector) -> float | None:
-        """The sigma at which the two movements weigh the same in the method's norm."""
-        moved_x = float((dx * dx / self._column_steps).sum()) ** 0.5
-        moved_y = float((dy * dy / self._row_steps).sum()) ** 0.5
-        least, most = MOVEMENT_RANGE
-        return moved_x / moved_y if least < moved_x < most and least < moved_y < most else None
+    def remember(self) -> None:
+        self._remembered = self._balance
 
-    def _reweigh(self, p: Vector, q: Vector) -> None:
+    def recall(self) -> None:
+        self._adopt(self._remembered)
+
+    def calm(self, stalls: int) -> None:
+        self._agility = 0.5**stalls if stalls < STALLS_TO_FREEZE else 0.0
+
+    def _guarded(self, change: float, check: Check) -> float:
+        """A larger sigma gives x longer steps, which lowers the dual residual and raises the primal one."""
+        primal, dual = check.errors.primal, check.errors.dual
+        lopsided = LOPSIDED_RESIDUALS
+        if not 0 < lopsided * min(primal, dual) < max(primal, dual):
+            of_rows, of_columns = self._gap_by_side(check)
+            primal, dual, lopsided = max(primal, of_rows), max(dual, of_columns), LOPSIDED_ERRORS
+        if dual > lopsided * primal:
+            change = max(change, PUSH)
+        elif primal > lopsided * dual:
+            change = min(change, 1 / PUSH)
+        return min(max(change, 1 / LARGEST_SIGMA_CHANGE), LARGEST_SIGMA_CHANGE)
+
+    def _gap_by_side(self, check: Check) -> tuple[float, float]:
+        """The gap is `y'(Ax - b)` plus a like term of the columns."""
+        backend, errors = self.backend, check.errors
+        priced = dot(backend.rows.candidate, backend.multiply(backend.columns.candidate))
+        of_rows = (priced - check.sums.row_support) * backend.problem.bound_scale * backend.problem.cost_scale
+        of_columns = errors.objective - errors.dual_objective - of_rows
+        return abs(of_rows) / errors.objective_size, abs(of_columns) / errors.objective_size
+
+    def _weighted(self, p: Vector, q: Vector) -> Balance:
         backend, xp = self.backend, self.backend.xp
-        column_load, row_load = (
-            backend.multiply_transposed(q, magnitudes=True),
-            backend.multiply(p, magnitudes=True),
-        )
-        self._column_weights, self._row_weights = p, q
-        self._column_steps = p / xp.where(column_load > 0, column_load, 1.0)
-        self._row_steps = q / xp.where(row_load > 0, row_load, 1.0)
+        loads = backend.multiply_transposed(q, magnitudes=True), backend.multiply(p, magnitudes=True)
+        column_load, row_load = (xp.where(load > 0, load, 1.0) for load in loads)
+        return Balance(p, q, p / column_load, q / row_load, self.sigma)
 
-    def _set_steps(self) -> None:
-        xp = self.backend.xp
-        xp.copyto(self.backend.columns.steps, self._column_steps * self.sigma)
-        xp.copyto(self.backend.rows.steps, self._row_steps / self.sigma)
+    def _adopt(self, balance: Balance) -> None:
+        self._balance, self.sigma = balance, balance.sigma
+        self.backend.xp.copyto(self.backend.columns.steps, balance.column_steps * balance.sigma)
+        self.backend.xp.copyto(self.backend.rows.steps, balance.row_steps / balance.sigma)
 
 
-def _follow(weights: Vector, movement: Vector) -> Vector:
-    target = movement * (math.sqrt(len(movement)) / norm(movement)) + WEIGHT_FLOOR
-    return weights * (target / weights) ** (1 - WEIGHT_MEMORY)
+def _movement(side: Side) -> Vector:
+    return abs(side.candidate - side.anchor) + ROUNDING * abs(side.candidate)
+
+
+def _follow(weights: Vector, movement: Vector, gain: float) -> Vector:
+    """Against the mean: against the root mean square, one runaway would put all others on the floor."""
+    target = movement / float(movement.mean()) + WEIGHT_FLOOR
+    return weights * (target / weights) ** gain
