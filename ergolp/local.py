@@ -50,7 +50,8 @@ def solve_until(
 ) -> Result:
     """`solve`, but once `cancelled()` is true it ends with its best point."""
     options = given(options)
-    _refuse_early(options)
+    # A mistyped name should not cost a long read. The values are judged together with the file's own.
+    Options.parse({name: value for name, value in options.items() if name not in Options.model_fields})
     if is_file(source):
         file = read_model(cast(FileSource, source))
         model, options = file.model, file.options | options
@@ -63,12 +64,3 @@ def solve_until(
         )
     hooks = Hooks(log=cast(Any, log), progress=cast(Any, progress), cancelled=cancelled)
     return run_engine(model, parsed, hooks, None if start is None else start_for(model, start))
-
-
-def _refuse_early(options: Mapping[str, Any]) -> None:
-    """A mistyped option should not cost a long read. Whether options agree depends on the file's too."""
-    try:
-        Options.parse(options)
-    except OptionError as error:
-        if error.field is not None:
-            raise

@@ -1,5 +1,6 @@
 """The `ergolp` command. Nothing slow is imported until a command needs it."""
 
+import io
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -12,6 +13,9 @@ SUMMARY = "Solve large linear programs, here or on your team's service, on a GPU
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name may hold characters that the output's code page lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     build_app(sys.argv[1:])(prog_name="ergolp")
 
 

@@ -8,10 +8,12 @@ import typer
 
 from ergolp import errors
 from ergolp.cli.text import say
-from ergolp.serving.exit_codes import BAD_SETUP, DEVICE_REFUSED, FAILED
+from ergolp.serving import exit_codes
 from solver_core.errors import DeviceError, ErgolpError, ModelError, OptionError
 
-BAD_INPUT = BAD_SETUP
+FAILED = exit_codes.FAILED
+BAD_INPUT = exit_codes.BAD_SETUP
+NO_DEVICE = exit_codes.DEVICE_REFUSED
 UNAVAILABLE = 4
 REFUSED = 5
 NOT_THERE = 6
@@ -30,7 +32,7 @@ BY_STATUS = {
 # The first that fits counts.
 _BY_ERROR = (
     (ModelError | OptionError, BAD_INPUT),
-    (DeviceError, DEVICE_REFUSED),
+    (DeviceError, NO_DEVICE),
     (errors.UnavailableError, UNAVAILABLE),
     (errors.AccessError | errors.QuotaError, REFUSED),
     (errors.JobFailedError, FAILED),

@@ -131,7 +131,9 @@ def _solve_here(
 def _result_in(path: Path) -> "Result":
     from solver_core.result import Result
 
+    content = path.read_bytes()
     try:
-        return Result.from_json(path.read_bytes())
+        # PowerShell's `>` writes UTF-16.
+        return Result.from_json(content.decode(json.detect_encoding(content)))
     except (ValueError, TypeError, KeyError, AttributeError):
         raise ModelError(f"{path} is not a result in JSON, as `-o FILE.json` writes") from None

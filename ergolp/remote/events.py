@@ -25,7 +25,8 @@ class Event(NamedTuple):
 
 def follow(connection: Connection, path: str, deadline: float) -> Generator[Event, None, None]:
     """Each event once, up to the final state or the deadline."""
-    patience, headers = Patience(connection, deadline), {}
+    patience = Patience(connection, deadline)
+    headers: dict[str, str] = {}
     while True:
         left = max(deadline - time.monotonic(), SHORTEST_READ_SECONDS)
         timeout = httpx.Timeout(min(left, TIMEOUT.read or left), connect=TIMEOUT.connect)

@@ -76,8 +76,11 @@ def test_a_local_start(run, tmp_path):
     model, first = tmp_path / "model.json", tmp_path / "first.json"
     model.write_bytes(as_json(random_lp(1)))
     run("solve", model, "--no-presolve", "-o", first)
-    warm = json.loads(run("solve", model, "--no-presolve", "--start", first, "--json").stdout)
-    assert warm["iterations"] < json.loads(first.read_text())["iterations"] / 2
+    text = first.read_text()
+    for encoding in ("utf-8", "utf-8-sig", "utf-16"):
+        first.write_text(text, encoding)
+        warm = json.loads(run("solve", model, "--no-presolve", "--start", first, "--json").stdout)
+        assert warm["iterations"] < json.loads(text)["iterations"] / 2
     assert "is not a result" in run("solve", model, "--start", model, code=2).stderr
 
 

@@ -11,8 +11,8 @@ from contextlib import suppress
 
 import pytest
 
-from tests.ergolp.samples import ENDLESS_OPTIONS, as_json, endless
-from tests.support.running_service import START_SECONDS, environment, eventually
+from tests.ergolp.samples import ENDLESS_OPTIONS, WORKSHOP, as_json, endless
+from tests.support.running_service import START_SECONDS, environment, eventually, run_ergolp
 
 
 @pytest.fixture
@@ -78,3 +78,9 @@ def test_ctrl_c_on_a_log_leaves_the_job_running(client, endless_file):
     screen = interrupted_at("Iteration", "logs", job.id, "--follow", "--url", client.url)
     assert f"Job {job.id} goes on" in screen
     assert job.refresh().state == "running"
+
+
+def test_a_name_outside_the_code_page_is_escaped(client):
+    job = client.submit(WORKSHOP, name="計画")
+    shown = run_ergolp("status", job.id, env={"ERGOLP_URL": client.url, "PYTHONIOENCODING": "cp1252"})
+    assert r"\u8a08\u753b" in shown.stdout, shown.stderr

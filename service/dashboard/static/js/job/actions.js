@@ -34,21 +34,35 @@ export function jobActions(id, signal) {
   function downloader(label, part, format) {
     const description = `Download the ${part} as ${format.toUpperCase()}`;
     const save = () => download(`${path}/${part}`, format, `${fileStem(job)}-${part}.${format}`);
-    return action([icon("download"), label], "The download failed.", save, { "aria-label": description, title: description });
+    return action([icon("download"), label], "The download failed.", save, {
+      "aria-label": description,
+      title: description,
+    });
   }
 
   async function cancelJob() {
-    const consequence = job.state === "running" ? "Its best point so far is kept as its result." : "It leaves the queue.";
-    if (await confirmed("Cancel this job?", consequence, "Cancel the job")) await request(`${path}/cancel`, { method: "POST" });
+    const consequence =
+      job.state === "running" ? "Its best point so far is kept as its result." : "It leaves the queue.";
+    if (await confirmed("Cancel this job?", consequence, "Cancel the job"))
+      await request(`${path}/cancel`, { method: "POST" });
   }
 
   async function deleteJob() {
-    if (!(await confirmed("Delete this job?", "Its model, log and result are removed for good.", "Delete the job"))) return;
+    if (
+      !(await confirmed(
+        "Delete this job?",
+        "Its model, log and result are removed for good.",
+        "Delete the job",
+      ))
+    )
+      return;
     await request(path, { method: "DELETE" });
     if (!signal.aborted) location.hash = "#/";
   }
 
-  const results = Object.entries(RESULT_FORMATS).map(([format, label]) => downloader(label, "result", format));
+  const results = Object.entries(RESULT_FORMATS).map(([format, label]) =>
+    downloader(label, "result", format),
+  );
   const cancel = action("Cancel", "The job was not cancelled.", cancelJob, { class: "danger" });
   const remove = action("Delete", "The job was not deleted.", deleteJob, { class: "danger" });
 
@@ -59,7 +73,11 @@ export function jobActions(id, signal) {
     remove.hidden = !hasEnded(job);
   }
 
-  return { element: h("div", { class: "row" }, results, downloader("Model", "model", "mps"), cancel, remove), fault, show };
+  return {
+    element: h("div", { class: "row" }, results, downloader("Model", "model", "mps"), cancel, remove),
+    fault,
+    show,
+  };
 }
 
 /** Only letters and digits of the user's text reach a file name. */

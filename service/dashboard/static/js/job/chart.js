@@ -14,14 +14,24 @@ export function convergenceChart(signal) {
   const picture = h("div");
   const readout = h("div", { class: "card readout", hidden: true, role: "status" });
   const label = "Residuals and gap by iteration, on a log scale. The arrow keys read out the values.";
-  const area = h("div", { class: "chart", tabindex: 0, role: "group", "aria-label": label, hidden: true }, picture, readout);
-  const instead = h("div", { class: "instead" });
+  const area = h(
+    "div",
+    { class: "chart", tabindex: 0, role: "group", "aria-label": label, hidden: true },
+    picture,
+    readout,
+  );
+  const instead = empty(
+    "chart",
+    "No iterations yet",
+    "The residuals and the gap are drawn here as the solver runs.",
+  );
+  const element = card("convergence", "Convergence", legend(), area, instead);
 
   function draw() {
     isDue = false;
     area.hidden = !points.at(-1)?.iteration;
     instead.hidden = !area.hidden;
-    if (area.hidden) return patch(instead, nothingToPlot(hasEnded));
+    element.hidden = area.hidden && hasEnded;
     if (!area.clientWidth || tolerance === null) return;
     scales = scalesFor(points, tolerance, area.clientWidth, area.clientHeight);
     fill(picture, plot(points, tolerance, scales, marked));
@@ -29,7 +39,11 @@ export function convergenceChart(signal) {
     if (!marked) return;
     readout.classList.toggle("left", scales.x(marked.iteration) > area.clientWidth / 2);
     const values = Object.entries(SERIES).map(([name, title]) => `\n${title}: ${residual(marked[name])}`);
-    patch(readout, h("strong", {}, `Iteration ${count(marked.iteration)}, ${duration(marked.seconds)}`), values.join(""));
+    patch(
+      readout,
+      h("strong", {}, `Iteration ${count(marked.iteration)}, ${duration(marked.seconds)}`),
+      values.join(""),
+    );
   }
 
   function redraw() {
@@ -71,7 +85,7 @@ export function convergenceChart(signal) {
   const resizing = new ResizeObserver(redraw);
   resizing.observe(area);
   signal.addEventListener("abort", () => resizing.disconnect());
-  return { element: card("convergence", "Convergence", legend(), area, instead), add, describe };
+  return { element, add, describe };
 }
 
 /** Evenly by iteration, so that the early part of a long solve does not fade away. */
@@ -80,12 +94,16 @@ function thinned(points) {
   return points.filter((point, index) => index === 0 || slot(point) !== slot(points[index - 1]));
 }
 
-function nothingToPlot(hasEnded) {
-  if (hasEnded) return empty("chart", "Nothing to plot", "The job ended before its first iteration. Presolve alone settles many small models.");
-  return empty("chart", "No iterations yet", "The residuals and the gap are drawn here as the solver runs.");
-}
-
 function legend() {
-  const sample = (name) => svg("svg", { width: 20, height: 4, "aria-hidden": "true" }, svg("path", { "data-series": name, d: "M0 2H20" }));
-  return h("ul", { class: "row legend" }, Object.entries(SERIES).map(([name, title]) => h("li", {}, sample(name), title)));
+  const sample = (name) =>
+    svg(
+      "svg",
+      { width: 20, height: 4, "aria-hidden": "true" },
+      svg("path", { "data-series": name, d: "M0 2H20" }),
+    );
+  return h(
+    "ul",
+    { class: "row legend" },
+    Object.entries(SERIES).map(([name, title]) => h("li", {}, sample(name), title)),
+  );
 }

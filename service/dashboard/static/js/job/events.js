@@ -19,7 +19,10 @@ export function follow(id, signal, handlers, onError) {
     document.addEventListener("visibilitychange", () => document.hidden && hangUp(), { signal: line.signal });
     let silence = setTimeout(hangUp, SILENCE_MILLISECONDS);
     try {
-      const reply = await request(`v1/jobs/${id}/events`, { headers, signal: AbortSignal.any([signal, line.signal]) });
+      const reply = await request(`v1/jobs/${id}/events`, {
+        headers,
+        signal: AbortSignal.any([signal, line.signal]),
+      });
       onConnected();
       for await (const event of eventsIn(reply.body)) {
         clearTimeout(silence);

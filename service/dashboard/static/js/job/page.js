@@ -19,18 +19,30 @@ export function jobPage(id, signal) {
   const [messages, figures] = [h("div", { class: "stack" }), h("dl", { class: "card tiles" })];
   const details = h("dl", { class: "facts padded" });
   const log = h("pre", { tabindex: 0, role: "log", "aria-live": "off", "aria-label": "The solver's log" });
-  const [actions, chart, solution] = [jobActions(id, signal), convergenceChart(signal), solutionTable(id, signal)];
+  const [actions, chart, solution] = [
+    jobActions(id, signal),
+    convergenceChart(signal),
+    solutionTable(id, signal),
+  ];
 
   function layOut() {
     fill(
       page,
-      h("div", { class: "job-head" }, h("div", {}, back(), h("div", { class: "row" }, title, state)), actions.element),
+      h(
+        "div",
+        { class: "job-head" },
+        h("div", {}, back(), h("div", { class: "row" }, title, state)),
+        actions.element,
+      ),
       actions.fault,
       messages,
       figures,
-      h("div", { class: "beside" }, chart.element, card("details", "Details", null, details)),
-      solution.element,
-      card("log", "Log", null, log),
+      h(
+        "div",
+        { class: "beside" },
+        h("div", { class: "stack" }, chart.element, solution.element, card("log", "Log", null, log)),
+        card("details", "Details", null, details),
+      ),
     );
     log.scrollTop = log.scrollHeight;
   }
@@ -65,7 +77,9 @@ export function jobPage(id, signal) {
   function onError(error) {
     const isGone = error.status === 404;
     const heading = isGone ? "There is no such job" : "The job cannot be shown";
-    const reason = isGone ? "It was deleted, has expired, or belongs to another key." : sentence(error.message);
+    const reason = isGone
+      ? "It was deleted, has expired, or belongs to another key."
+      : sentence(error.message);
     document.title = `${heading} · ergolp`;
     fill(page, h("div", { class: "card alone" }, empty("inbox", heading, reason, back())));
     return true;

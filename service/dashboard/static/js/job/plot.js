@@ -18,7 +18,12 @@ export function scalesFor(points, tolerance, width, height) {
   const least = Math.max(Math.log10(Math.min(...values, tolerance / 10)), target - DECADES_BELOW_TOLERANCE);
   const [bottom, top] = [Math.floor(least), Math.ceil(Math.log10(Math.max(...values, tolerance * 10)))];
   const last = Math.max(points.at(-1).iteration, 1);
-  const box = { left: MARGIN.left, right: width - MARGIN.right, top: MARGIN.top, bottom: height - MARGIN.bottom };
+  const box = {
+    left: MARGIN.left,
+    right: width - MARGIN.right,
+    top: MARGIN.top,
+    bottom: height - MARGIN.bottom,
+  };
   const [across, down] = [box.right - box.left, box.bottom - box.top];
   const decadeStep = Math.ceil(((top - bottom) * PIXELS_PER_TICK.y) / down);
   return {
@@ -39,15 +44,26 @@ export function plot(points, tolerance, scales, marked) {
   return svg(
     "svg",
     { "aria-hidden": "true" },
-    scales.decades.map((power) => [across(y(10 ** power), "grid"), text(box.left - 8, y(10 ** power) + 4, "end", power ? `1e${power}` : "1")]),
+    scales.decades.map((power) => [
+      across(y(10 ** power), "grid"),
+      text(box.left - 8, y(10 ** power) + 4, "end", power ? `1e${power}` : "1"),
+    ]),
     scales.iterations.map((iteration) => text(x(iteration), box.bottom + 18, "middle", compact(iteration))),
     text((box.left + box.right) / 2, box.bottom + 35, "middle", "Iterations"),
     across(y(tolerance), "tolerance"),
     text(box.left + 6, y(tolerance) - 5, "start", "Tolerance"),
-    marked && svg("line", { class: "cursor", x1: x(marked.iteration), x2: x(marked.iteration), y1: box.top, y2: box.bottom }),
+    marked &&
+      svg("line", {
+        class: "cursor",
+        x1: x(marked.iteration),
+        x2: x(marked.iteration),
+        y1: box.top,
+        y2: box.bottom,
+      }),
     Object.keys(SERIES).map((name) => [
       svg("path", { "data-series": name, d: trace(points, name, scales) }),
-      dotted[name] != null && svg("circle", { "data-series": name, cx: x(dotted.iteration), cy: y(dotted[name]), r: 4 }),
+      dotted[name] != null &&
+        svg("circle", { "data-series": name, cx: x(dotted.iteration), cy: y(dotted[name]), r: 4 }),
     ]),
   );
 }
@@ -58,8 +74,8 @@ const drawn = (points, name) => points.filter((point) => point.iteration > 0 || 
 /** The line breaks where a value is not known. */
 function trace(all, name, { x, y }) {
   const points = drawn(all, name);
-  const step = (point, index) =>
-    `${points[index - 1]?.[name] == null ? "M" : "L"}${x(point.iteration).toFixed(1)} ${y(point[name]).toFixed(1)}`;
+  const place = (point) => `${x(point.iteration).toFixed(1)} ${y(point[name]).toFixed(1)}`;
+  const step = (point, index) => (points[index - 1]?.[name] == null ? "M" : "L") + place(point);
   return points.map((point, index) => (point[name] == null ? "" : step(point, index))).join("");
 }
 

@@ -14,10 +14,23 @@ export function solutionTable(id, signal) {
   const query = { kind: "columns", search: "", offset: 0, limit: PAGE_LENGTH };
   let [loading, typing] = [null, null];
   const content = h("div", {}, empty(null, "", "Loading the solution…"));
-  const pages = pager(["Previous", "Next"], (step) => load({ offset: Math.max(query.offset + step * PAGE_LENGTH, 0) }));
-  const search = h("input", { type: "search", placeholder: "Search names", "aria-label": "Search names", maxlength: LONGEST_SEARCH });
+  const pages = pager(["Previous", "Next"], (step) =>
+    load({ offset: Math.max(query.offset + step * PAGE_LENGTH, 0) }),
+  );
+  const search = h("input", {
+    type: "search",
+    placeholder: "Search names",
+    "aria-label": "Search names",
+    maxlength: LONGEST_SEARCH,
+  });
   const kinds = choices("Show", { columns: "Columns", rows: "Rows" }, (kind) => load({ kind, offset: 0 }));
-  const element = card("solution", "Solution", h("div", { class: "row" }, kinds, search), content, pages.element);
+  const element = card(
+    "solution",
+    "Solution",
+    h("div", { class: "row" }, kinds, search),
+    content,
+    pages.element,
+  );
 
   async function load(changes) {
     Object.assign(query, changes);
@@ -28,7 +41,15 @@ export function solutionTable(id, signal) {
       show(await getJson(`v1/jobs/${id}/solution`, query, either));
     } catch (error) {
       if (either.aborted) return;
-      fill(content, empty(null, "The solution cannot be shown", sentence(error.message), button("Try again", () => load())));
+      fill(
+        content,
+        empty(
+          null,
+          "The solution cannot be shown",
+          sentence(error.message),
+          button("Try again", () => load()),
+        ),
+      );
     }
   }
 
@@ -36,7 +57,10 @@ export function solutionTable(id, signal) {
     const end = query.offset + entries.length;
     pages.show(`${count(query.offset + 1)}–${count(end)} of ${count(total)}`, query.offset > 0, end < total);
     const why = query.search ? `No name holds “${query.search}”.` : "The model has none.";
-    fill(content, entries.length ? table(HEADINGS[query.kind], entries) : empty(null, `No ${query.kind}`, why));
+    fill(
+      content,
+      entries.length ? table(HEADINGS[query.kind], entries) : empty(null, `No ${query.kind}`, why),
+    );
   }
 
   search.addEventListener("input", () => {
@@ -54,13 +78,31 @@ export function solutionTable(id, signal) {
 
 function table([kind, ...figures], entries) {
   const heading = (text, style) => h("th", { scope: "col", class: style }, text);
-  const figure = (value) => h("td", { class: value ? "figure" : "figure muted", title: value }, number(value, 8));
+  const figure = (value) =>
+    h("td", { class: value ? "figure" : "figure muted", title: value }, number(value, 8));
   const line = ({ index, name, value, dual }) =>
-    h("tr", {}, h("td", { class: "muted wide-only" }, String(index)), h("td", {}, name ?? `${kind[0]}${index}`), figure(value), figure(dual));
+    h(
+      "tr",
+      {},
+      h("td", { class: "muted wide-only" }, String(index)),
+      h("td", {}, name ?? `${kind[0]}${index}`),
+      figure(value),
+      figure(dual),
+    );
   return h(
     "table",
     {},
-    h("thead", {}, h("tr", {}, heading("Index", "wide-only"), heading(kind), figures.map((text) => heading(text, "figure")))),
+    h(
+      "thead",
+      {},
+      h(
+        "tr",
+        {},
+        heading("Index", "wide-only"),
+        heading(kind),
+        figures.map((text) => heading(text, "figure")),
+      ),
+    ),
     h("tbody", {}, entries.map(line)),
   );
 }

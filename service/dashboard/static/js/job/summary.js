@@ -6,12 +6,24 @@ import { notice } from "../shared/widgets.js";
 
 const BEST_POINT = "The solution is the best point seen. It is not optimal, and may not be feasible.";
 const MEANINGS = {
-  infeasible: ["No point meets all the constraints.", "If a proof was found, the log names the rows that weigh most in it."],
-  unbounded: ["The objective can improve without end.", "If a ray was found, the log names the columns that weigh most in it."],
-  infeasible_or_unbounded: ["The model is infeasible or unbounded.", "Solving it with presolve off may tell which."],
+  infeasible: [
+    "No point meets all the constraints.",
+    "If a proof was found, the log names the rows that weigh most in it.",
+  ],
+  unbounded: [
+    "The objective can improve without end.",
+    "If a ray was found, the log names the columns that weigh most in it.",
+  ],
+  infeasible_or_unbounded: [
+    "The model is infeasible or unbounded.",
+    "Solving it with presolve off may tell which.",
+  ],
   time_limit: ["The time ran out.", BEST_POINT],
   iteration_limit: ["The iterations ran out.", BEST_POINT],
-  numerical_error: ["The numbers overflowed or lost their precision.", "Look at the ranges of coefficients in the log."],
+  numerical_error: [
+    "The numbers overflowed or lost their precision.",
+    "Look at the ranges of coefficients in the log.",
+  ],
   cancelled: ["The job was cancelled.", BEST_POINT],
 };
 
@@ -21,10 +33,13 @@ export function notices(job) {
 }
 
 function outcomeNotice(job) {
-  if (job.state === "failed") return notice("bad", "The job failed.", format.sentence(job.error ?? "no reason was recorded"));
+  if (job.state === "failed")
+    return notice("bad", "The job failed.", format.sentence(job.error ?? "no reason was recorded"));
   if (job.state === "queued") {
     const ahead = (job.queue_position ?? 1) - 1;
-    const place = ahead ? `${format.count(ahead)} ${ahead > 1 ? "jobs are" : "job is"} ahead of it.` : "It is next in the queue.";
+    const place = ahead
+      ? `${format.count(ahead)} ${ahead > 1 ? "jobs are" : "job is"} ahead of it.`
+      : "It is next in the queue.";
     return notice("plain", "Waiting for a worker.", place);
   }
   const [title, text] = MEANINGS[format.outcomeOf(job)] ?? [];
@@ -33,7 +48,9 @@ function outcomeNotice(job) {
 }
 
 export function tiles(job) {
-  const progress = job.progress ?? {};
+  // With no point in the result, the last report is of an iterate on the way, not of the outcome.
+  const isStale = format.hasEnded(job) && job.summary?.objective == null;
+  const progress = (!isStale && job.progress) || {};
   return Object.entries({
     Objective: format.number(format.objectiveOf(job)),
     Iterations: format.count(progress.iteration),

@@ -12,7 +12,8 @@ export function exampleFile() {
   const demands = range(SHOPS).map((shop) => 20 + ((shop * 37) % 60));
   const capacity = Math.ceil((SPARE_CAPACITY * demands.reduce((sum, demand) => sum + demand)) / PLANTS);
   const routes = range(PLANTS).flatMap((plant) => range(SHOPS).map((shop) => ({ plant, shop })));
-  const distance = ({ plant, shop }) => Math.hypot(...place(plant).map((at, axis) => at - place(PLANTS + shop)[axis]));
+  const distance = ({ plant, shop }) =>
+    Math.hypot(...place(plant).map((at, axis) => at - place(PLANTS + shop)[axis]));
   const model = {
     name: "Shipping example",
     objective: routes.map((route) => Math.round(1000 * distance(route)) / 10),
@@ -23,7 +24,10 @@ export function exampleFile() {
     },
     row_lower: [...range(PLANTS).map(() => null), ...demands],
     row_upper: [...range(PLANTS).map(() => capacity), ...demands],
-    row_names: [...range(PLANTS).map((plant) => `capacity[${plant}]`), ...range(SHOPS).map((shop) => `demand[${shop}]`)],
+    row_names: [
+      ...range(PLANTS).map((plant) => `capacity[${plant}]`),
+      ...range(SHOPS).map((shop) => `demand[${shop}]`),
+    ],
     column_names: routes.map(({ plant, shop }) => `ship[${plant},${shop}]`),
   };
   return new File([JSON.stringify(model)], "shipping.json");

@@ -8,16 +8,27 @@ import { badge, button, card, choices, empty, notice, pager } from "../shared/wi
 
 const POLL_MILLISECONDS = 1000;
 const PAGE_LENGTH = 20;
-const FILTERS = { "": "All", queued: "Queued", running: "Running", finished: "Finished", failed: "Failed", cancelled: "Cancelled" };
+const FILTERS = {
+  "": "All",
+  queued: "Queued",
+  running: "Running",
+  finished: "Finished",
+  failed: "Failed",
+  cancelled: "Cancelled",
+};
 const HEADINGS = ["Job", "State", "Model", "Objective", "Submitted"];
 
 export function jobList(signal, solveExample) {
   let [state, cursors, next, watching] = ["", [], null, null];
   const rows = h("tbody");
-  const headings = HEADINGS.map((text, index) => h("th", { scope: "col", class: index > 1 && "figure" }, text));
+  const headings = HEADINGS.map((text, index) =>
+    h("th", { scope: "col", class: index > 1 && "figure" }, text),
+  );
   const table = h("table", { hidden: true }, h("thead", {}, h("tr", {}, headings)), rows);
   const instead = h("div", {}, empty(null, "", "Loading jobs…"));
-  const pages = pager(["Newer", "Older"], (step) => watch(state, step < 0 ? cursors.slice(0, -1) : [...cursors, next]));
+  const pages = pager(["Newer", "Older"], (step) =>
+    watch(state, step < 0 ? cursors.slice(0, -1) : [...cursors, next]),
+  );
 
   function watch(wantedState, wantedCursors) {
     [state, cursors] = [wantedState, wantedCursors];
@@ -25,7 +36,12 @@ export function jobList(signal, solveExample) {
     watching = new AbortController();
     const either = AbortSignal.any([signal, watching.signal]);
     const query = { state, cursor: cursors.at(-1), limit: PAGE_LENGTH };
-    repeat(either, POLL_MILLISECONDS, async () => show(await getJson("v1/jobs", query, promptly(either))), showError);
+    repeat(
+      either,
+      POLL_MILLISECONDS,
+      async () => show(await getJson("v1/jobs", query, promptly(either))),
+      showError,
+    );
   }
 
   function show(page) {
@@ -42,8 +58,9 @@ export function jobList(signal, solveExample) {
   }
 
   function nothing() {
-    if (state || cursors.length) return empty("inbox", `No ${state || "older"} jobs`, "Any that turn up will be shown here.");
-    const text = "Drop a model on this page, or send one from Python or a shell. It shows up here as soon as it is queued.";
+    if (state || cursors.length)
+      return empty("inbox", `No ${state || "older"} jobs`, "Any that turn up will be shown here.");
+    const text = "Drop a model on this page, or send one from Python or a shell. It shows up here at once.";
     return empty("inbox", "No jobs yet", text, button("Solve an example", solveExample));
   }
 
@@ -57,7 +74,8 @@ function showRows(body, jobs) {
   const wanted = new Set(jobs.map((job) => job.id));
   for (const row of [...body.rows]) if (!wanted.has(row.dataset.job)) row.remove();
   for (const [index, job] of jobs.entries()) {
-    if (body.rows[index]?.dataset.job !== job.id) body.insertBefore(h("tr", { "data-job": job.id }), body.rows[index] ?? null);
+    if (body.rows[index]?.dataset.job !== job.id)
+      body.insertBefore(h("tr", { "data-job": job.id }), body.rows[index] ?? null);
     patch(body.rows[index], cells(job));
   }
   for (const row of [...body.rows].slice(jobs.length)) row.remove();
@@ -66,7 +84,12 @@ function showRows(body, jobs) {
 function cells(job) {
   const { rows, columns, nonzeros } = job.model;
   const figure = (first, second) =>
-    h("td", { class: "figure" }, h("span", { class: "clipped" }, first), h("small", { class: "clipped" }, second));
+    h(
+      "td",
+      { class: "figure" },
+      h("span", { class: "clipped" }, first),
+      h("small", { class: "clipped" }, second),
+    );
   const notes = [job.id.slice(0, 8), job.owner, job.priority !== "normal" && `${job.priority} priority`];
   if (job.warnings.length) notes.push(`${job.warnings.length} warning${job.warnings.length > 1 ? "s" : ""}`);
   const seconds = format.secondsOf(job);
@@ -79,7 +102,10 @@ function cells(job) {
     ),
     h("td", {}, badge(format.stateOf(job))),
     figure(`${format.compact(rows)} × ${format.compact(columns)}`, `${format.compact(nonzeros)} nonzeros`),
-    figure(format.number(format.objectiveOf(job), 7), job.state === "running" && job.progress && `gap ${format.residual(job.progress.gap)}`),
+    figure(
+      format.number(format.objectiveOf(job), 7),
+      job.state === "running" && job.progress && `gap ${format.residual(job.progress.gap)}`,
+    ),
     figure(format.moment(job.submitted_at), seconds != null && `ran ${format.duration(seconds)}`),
   ];
 }

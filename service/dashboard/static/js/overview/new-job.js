@@ -72,7 +72,11 @@ export function newJob(signal) {
       tell(notice("good", "Queued.", `${chosen.length} jobs are on their way.`));
     } catch (error) {
       setSending(null);
-      tell(stopped.aborted ? notice("plain", "Stopped.", "If it was already sent, its job is in the list.") : failure(error));
+      tell(
+        stopped.aborted
+          ? notice("plain", "Stopped.", "If it was already sent, its job is in the list.")
+          : failure(error),
+      );
       if (error.code !== "invalid_model") options.blame(error.field);
     }
   }
@@ -97,7 +101,8 @@ export function newJob(signal) {
   });
   // The whole window takes a drop.
   addEventListener("dragover", () => target.classList.add("dragged"), { signal });
-  for (const kind of ["dragleave", "drop"]) addEventListener(kind, () => target.classList.remove("dragged"), { signal });
+  for (const kind of ["dragleave", "drop"])
+    addEventListener(kind, () => target.classList.remove("dragged"), { signal });
   addEventListener("drop", (event) => offer(event.dataTransfer.files), { signal });
   addEventListener("beforeunload", (event) => sending && event.preventDefault(), { signal });
   addEventListener("click", keepUploadInSight, { signal });

@@ -8,7 +8,13 @@ import { repeat } from "../shared/live.js";
 const RETRY_MILLISECONDS = 2000;
 const COMMON = ["name", "tolerance", "time_limit", "priority", "device"];
 const LABELS = { time_limit: "Time limit (s)" };
-const HINTS = { name: "The model's own", iteration_limit: "None", threads: "All", sigma: "Automatic", start_from: "The id of a job" };
+const HINTS = {
+  name: "The model's own",
+  iteration_limit: "None",
+  threads: "All",
+  sigma: "1, if fixed",
+  start_from: "The id of a job",
+};
 const SWITCH = { true: "on", false: "off" };
 
 export function optionFields(signal) {
@@ -43,16 +49,26 @@ export function optionFields(signal) {
 
 function field({ name, description, schema }) {
   const attributes = { id: `option-${name}`, name, title: description };
-  const values = schema.type === "boolean" ? [true, false] : (schema.enum ?? (schema.const && [schema.const]));
+  const values =
+    schema.type === "boolean" ? [true, false] : (schema.enum ?? (schema.const && [schema.const]));
   const word = (value) => SWITCH[value] ?? value;
   const control = values
     ? h(
         "select",
         attributes,
         h("optgroup", { label: "Default" }, h("option", { value: "" }, word(schema.default))),
-        h("optgroup", { label: "Set to" }, values.map((value) => h("option", { value: String(value) }, word(value)))),
+        h(
+          "optgroup",
+          { label: "Set to" },
+          values.map((value) => h("option", { value: String(value) }, word(value))),
+        ),
       )
-    : h("input", { ...attributes, placeholder: HINTS[name] ?? schema.default, autocomplete: "off", spellcheck: "false" });
+    : h("input", {
+        ...attributes,
+        placeholder: HINTS[name] ?? schema.default,
+        autocomplete: "off",
+        spellcheck: "false",
+      });
   const label = h("label", { for: attributes.id }, LABELS[name] ?? labelOf(name));
   return h("div", { class: "field", "data-option": name }, label, control);
 }

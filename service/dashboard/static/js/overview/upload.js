@@ -19,7 +19,8 @@ export async function upload(file, options, signal, onProgress) {
     for (const [name, value] of Object.entries(headers)) sending.setRequestHeader(name, value);
     sending.upload.onprogress = ({ loaded, total }) => onProgress(`Uploading ${file.name}`, loaded / total);
     sending.upload.onload = () => onProgress(`The service is reading ${file.name}`, null);
-    sending.onload = () => (sending.response?.id ? resolve(sending.response) : reject(refusal(sending.status, sending.response)));
+    sending.onload = () =>
+      sending.response?.id ? resolve(sending.response) : reject(refusal(sending.status, sending.response));
     sending.onerror = sending.onabort = () => reject(new ApiError(0));
     signal.addEventListener("abort", () => sending.abort());
     onProgress(`Uploading ${file.name}`, 0);

@@ -17,16 +17,26 @@ export function workerList(signal) {
     const { workers } = await getJson("v1/workers", {}, promptly(signal));
     const busy = workers.filter((worker) => worker.state === "busy").length;
     patch(tally, workers.length > 0 && `${busy} of ${workers.length} busy`);
-    patch(content, workers.length ? h("ul", {}, workers.map(entry)) : empty(null, "No worker is running", "Jobs wait in the queue until one starts."));
+    patch(
+      content,
+      workers.length
+        ? h("ul", {}, workers.map(entry))
+        : empty(null, "No worker is running", "Jobs wait in the queue until one starts."),
+    );
   }
 
-  const showError = (error) => patch(content, notice("bad", "The workers cannot be listed.", sentence(error.message)));
+  const showError = (error) =>
+    patch(content, notice("bad", "The workers cannot be listed.", sentence(error.message)));
   repeat(signal, POLL_MILLISECONDS, refresh, showError);
   return card("workers", "Workers", tally, content);
 }
 
 function entry(worker) {
-  const hardware = [worker.device === "cuda" ? "GPU" : "CPU", worker.device_name, worker.memory_bytes && bytes(worker.memory_bytes)];
+  const hardware = [
+    worker.device === "cuda" ? "GPU" : "CPU",
+    worker.device_name,
+    worker.memory_bytes && bytes(worker.memory_bytes),
+  ];
   return h(
     "li",
     {},

@@ -34,7 +34,10 @@ function copier(code) {
 const lines = (parts, separator = "\n") => parts.filter((part) => part !== false).join(separator);
 
 function curl({ method, url, needsKey, sendsFile, streams }) {
-  const command = lines(["curl", streams && "--no-buffer", method !== "GET" && !sendsFile && `-X ${method}`], " ");
+  const command = lines(
+    ["curl", streams && "--no-buffer", method !== "GET" && !sendsFile && `-X ${method}`],
+    " ",
+  );
   const key = needsKey && '-H "Authorization: Bearer $ERGOLP_API_KEY"';
   return lines([`${command} '${url}'`, key, sendsFile && "--data-binary @plan.mps"], " \\\n  ");
 }
@@ -48,7 +51,13 @@ function python({ method, url, needsKey, sendsFile, streams }) {
     "    timeout=90,",
   ];
   const call = streams
-    ? ["with httpx.stream(", ...given, ") as reply:", "    for line in reply.iter_lines():", "        print(line)"]
+    ? [
+        "with httpx.stream(",
+        ...given,
+        ") as reply:",
+        "    for line in reply.iter_lines():",
+        "        print(line)",
+      ]
     : ["reply = httpx.request(", ...given, ")", "print(reply.text)"];
   return lines([sendsFile && "from pathlib import Path", "import httpx", "", ...call]);
 }
@@ -62,6 +71,8 @@ function javascript({ method, url, needsKey, sendsFile, streams }) {
     needsKey && '  headers: { Authorization: "Bearer YOUR_KEY" },',
     sendsFile && '  body: await openAsBlob("plan.mps"),',
     "});",
-    streams ? "for await (const chunk of reply.body) process.stdout.write(chunk);" : "console.log(await reply.text());",
+    streams
+      ? "for await (const chunk of reply.body) process.stdout.write(chunk);"
+      : "console.log(await reply.text());",
   ]);
 }

@@ -27,7 +27,10 @@ function reference({ info, paths, components }) {
   const contents = h(
     "nav",
     { class: "contents", "aria-label": "Routes" },
-    groups.map(([tag, routes]) => [h("strong", {}, tag), routes.map(({ operation }) => link(operation.operationId, operation.summary))]),
+    groups.map(([tag, routes]) => [
+      h("strong", {}, tag),
+      routes.map(({ operation }) => link(operation.operationId, operation.summary)),
+    ]),
     h("strong", {}, "Data"),
     link("schemas", "Schemas"),
   );
@@ -35,7 +38,13 @@ function reference({ info, paths, components }) {
     "div",
     { class: "stack" },
     h("h1", {}, "API reference"),
-    h("p", { class: "muted" }, `Version ${info.version}. For tools, the same is in `, h("a", { href: "openapi.json" }, "openapi.json"), "."),
+    h(
+      "p",
+      { class: "muted" },
+      `Version ${info.version}. For tools, the same is in `,
+      h("a", { href: "openapi.json" }, "openapi.json"),
+      ".",
+    ),
     prose(info.description),
     groups.map(([tag, routes]) => [h("h2", {}, tag), routes.map(operationCard)]),
     h("h2", { id: "schemas" }, "Schemas"),
@@ -45,7 +54,12 @@ function reference({ info, paths, components }) {
 }
 
 function showError(error) {
-  const advice = empty("file", "The reference cannot be loaded", sentence(error.message), button("Try again", load));
+  const advice = empty(
+    "file",
+    "The reference cannot be loaded",
+    sentence(error.message),
+    button("Try again", load),
+  );
   fill(main, h("div", { class: "card alone" }, advice));
 }
 

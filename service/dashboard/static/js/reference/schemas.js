@@ -1,6 +1,7 @@
 // JSON schemas, as lists of members.
 
 import { h } from "../shared/dom.js";
+import { number } from "../shared/format.js";
 import { inline, prose } from "./prose.js";
 
 const BOUNDS = { minimum: "≥", exclusiveMinimum: ">", maximum: "≤", exclusiveMaximum: "<" };
@@ -14,17 +15,20 @@ export function typeOf(schema = {}) {
     return h("a", { href: `#schema-${name}` }, name);
   }
   if (schema.anyOf) return between(" | ", schema.anyOf.map(typeOf));
-  if (schema.enum || "const" in schema) return (schema.enum ?? [schema.const]).map((value) => JSON.stringify(value)).join(" | ");
+  if (schema.enum || "const" in schema)
+    return (schema.enum ?? [schema.const]).map((value) => JSON.stringify(value)).join(" | ");
   if (schema.type === "array") return ["[", typeOf(schema.items), "]"];
   const bounds = Object.entries(BOUNDS).filter(([name]) => name in schema);
-  return [schema.format ?? schema.type ?? "any", ...bounds.map(([name, sign]) => `${sign} ${schema[name]}`)].join(" ");
+  const range = bounds.map(([name, sign]) => `${sign} ${number(schema[name])}`).join(" and ");
+  return `${schema.format ?? schema.type ?? "any"} ${range}`.trim();
 }
 
 export const member = (name, type, description) =>
   h("div", {}, h("dt", {}, h("code", {}, name)), h("dd", {}, inline(description), h("small", {}, type)));
 
 export function typedMember(name, schema, description, ...remarks) {
-  const preset = schema.default != null && schema.default !== "" && `default ${JSON.stringify(schema.default)}`;
+  const preset =
+    schema.default != null && schema.default !== "" && `default ${JSON.stringify(schema.default)}`;
   return member(name, between(" · ", [typeOf(schema), ...remarks, preset].filter(Boolean)), description);
 }
 

@@ -11,8 +11,16 @@ export const alarms = new EventTarget();
 export class ApiError extends Error {
   /** Status 0 means that no answer came. `problem` is the body of the reply, if it was ours. */
   constructor(status, problem) {
-    super(problem?.detail ?? (status ? `the service answered with status ${status}` : "the service does not answer"));
-    Object.assign(this, { status, code: problem?.code, field: problem?.field, isOutage: OUTAGES.includes(status) });
+    super(
+      problem?.detail ??
+        (status ? `the service answered with status ${status}` : "the service does not answer"),
+    );
+    Object.assign(this, {
+      status,
+      code: problem?.code,
+      field: problem?.field,
+      isOutage: OUTAGES.includes(status),
+    });
   }
 }
 
@@ -32,13 +40,17 @@ export function refusal(status, problem) {
 
 /** A successful Response, or an ApiError. `key` tries another key than the stored one, and raises no alarm. */
 export async function request(path, { query, headers, key, ...more } = {}) {
-  const reply = await fetch(pathWith(path, query), { ...more, headers: { ...authorization(key), ...headers } }).catch(lost);
+  const reply = await fetch(pathWith(path, query), {
+    ...more,
+    headers: { ...authorization(key), ...headers },
+  }).catch(lost);
   if (reply.ok) return reply;
   const problem = await reply.json().catch(() => null);
   throw key ? new ApiError(reply.status, problem) : refusal(reply.status, problem);
 }
 
-export const getJson = async (path, query, signal) => (await request(path, { query, signal })).json().catch(lost);
+export const getJson = async (path, query, signal) =>
+  (await request(path, { query, signal })).json().catch(lost);
 
 /** For polls: a link that has gone dead gives no error by itself. */
 export const promptly = (signal) => AbortSignal.any([signal, AbortSignal.timeout(REPLY_MILLISECONDS)]);

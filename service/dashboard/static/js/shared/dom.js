@@ -11,9 +11,10 @@ const ICONS = {
   key: "M8 11a4 4 0 100 8 4 4 0 000-8M11 12l9-8M16 8l3 3",
 };
 
-/** An element. `onclick` and the like are listeners; attributes and children that are null or false are left out. */
+/** An element. `onclick` and the like are listeners; what is null or false is left out. */
 export const h = (tag, attributes, ...children) => build(document.createElement(tag), attributes, children);
-export const svg = (tag, attributes, ...children) => build(document.createElementNS(SVG, tag), attributes, children);
+export const svg = (tag, attributes, ...children) =>
+  build(document.createElementNS(SVG, tag), attributes, children);
 export const icon = (name) =>
   svg("svg", { class: "icon", viewBox: "0 0 24 24", "aria-hidden": "true" }, svg("path", { d: ICONS[name] }));
 
@@ -32,7 +33,7 @@ export function fill(element, ...children) {
   element.replaceChildren(...children.flat(Infinity).filter(isPresent));
 }
 
-/** Make the element's children equal to these, touching only what differs, so that focus and selections last. */
+/** Like `fill`, but it touches only what differs, so that the focus and any selection last. */
 export function patch(element, ...children) {
   const wanted = [...h("div", {}, children).childNodes];
   const present = [...element.childNodes];
@@ -40,7 +41,8 @@ export function patch(element, ...children) {
     const old = present[index];
     if (!old) element.append(node);
     else if (old.isEqualNode(node)) continue;
-    else if (old instanceof Element && old.cloneNode().isEqualNode(node.cloneNode())) patch(old, [...node.childNodes]);
+    else if (old instanceof Element && old.cloneNode().isEqualNode(node.cloneNode()))
+      patch(old, [...node.childNodes]);
     else old.replaceWith(node);
   }
   for (const old of present.slice(wanted.length)) old.remove();

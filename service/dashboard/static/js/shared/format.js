@@ -35,7 +35,8 @@ export const nameOf = (job) => job.name || "Unnamed model";
 export const count = (value) => (value == null ? UNKNOWN : value.toLocaleString("en"));
 export const compact = (value) => COMPACT.format(value);
 export const residual = (value) => (value == null ? UNKNOWN : value === 0 ? "0" : value.toExponential(1));
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1) + (/[.?!]$/.test(text) ? "" : ".");
+export const sentence = (text) =>
+  text.charAt(0).toUpperCase() + text.slice(1) + (/[.?!]$/.test(text) ? "" : ".");
 export const labelOf = (name) => name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
 
 export function number(value, digits = 10) {
@@ -54,13 +55,17 @@ export function duration(seconds) {
   if (seconds == null) return UNKNOWN;
   if (seconds < 60) return `${seconds.toFixed(seconds < 10 ? 2 : 1)} s`;
   const minutes = Math.floor(seconds / 60);
-  return minutes < 60 ? `${minutes} min ${Math.floor(seconds % 60)} s` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+  return minutes < 60
+    ? `${minutes} min ${Math.floor(seconds % 60)} s`
+    : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }
 
 /** By the service's clock alone: the browser's may be wrong. */
 export function secondsOf(job) {
   if (!job.started_at) return null;
-  return job.finished_at ? (new Date(job.finished_at) - new Date(job.started_at)) / 1000 : job.progress?.seconds;
+  return job.finished_at
+    ? (new Date(job.finished_at) - new Date(job.started_at)) / 1000
+    : job.progress?.seconds;
 }
 
 /** The time of day for today, and the date as well for any other day. */

@@ -44,5 +44,9 @@ function report(source, error) {
   const banner = document.getElementById("outage");
   banner.hidden = !first;
   if (!first) return;
-  patch(banner, h("strong", {}, "Disconnected. "), `${sentence(first.message)} This page may be out of date; reconnecting…`);
+  patch(
+    banner,
+    h("strong", {}, "Disconnected. "),
+    `${sentence(first.message)} This page may be out of date; reconnecting…`,
+  );
 }

@@ -5,15 +5,27 @@ import { h, icon } from "./dom.js";
 export const badge = ({ tone, label }) => h("span", { class: "badge", "data-tone": tone }, label);
 
 export const notice = (tone, title, text) =>
-  h("p", { class: "notice", "data-tone": tone, role: tone === "bad" && "alert" }, h("strong", {}, title), " ", text);
+  h(
+    "p",
+    { class: "notice", "data-tone": tone, role: tone === "bad" && "alert" },
+    h("strong", {}, title),
+    " ",
+    text,
+  );
 
 export const empty = (picture, title, text, ...more) =>
   h("div", { class: "empty" }, picture && icon(picture), h("strong", {}, title), h("p", {}, text), more);
 
 export const card = (kind, title, tools, ...content) =>
-  h("section", { class: `card ${kind}`, "aria-label": title }, h("header", {}, h("h2", {}, title), tools), content);
+  h(
+    "section",
+    { class: `card ${kind}`, "aria-label": title },
+    h("header", {}, h("h2", {}, title), tools),
+    content,
+  );
 
-export const button = (label, onclick, attributes) => h("button", { type: "button", onclick, ...attributes }, label);
+export const button = (label, onclick, attributes) =>
+  h("button", { type: "button", onclick, ...attributes }, label);
 
 /** A row of buttons of which one is pressed: at first, the first. `options` maps values to labels. */
 export function choices(label, options, onChoice) {
@@ -31,7 +43,10 @@ export function choices(label, options, onChoice) {
 export function pager(labels, onStep) {
   const position = h("span", { class: "muted" });
   const steps = [-1, 1].map((step, index) =>
-    button(labels[index], (event) => event.currentTarget.getAttribute("aria-disabled") === "false" && onStep(step)),
+    button(
+      labels[index],
+      (event) => event.currentTarget.getAttribute("aria-disabled") === "false" && onStep(step),
+    ),
   );
   const element = h("footer", { hidden: true }, position, h("div", { class: "row" }, steps));
   function show(text, hasEarlier, hasLater) {
