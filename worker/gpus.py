@@ -1,30 +1,33 @@
-"""Finding GPUs and pinning a process to one, without loading CUDA into the process that asks."""
+"""Finding GPUs and pinning a process to one, without loading CuPy into the process that asks."""
 
-import ctypes
-import importlib.util
+import json
+import logging
 import os
 import subprocess
 import sys
 
+from solver_core.backends.cuda.discovery import VISIBLE, Survey, has_driver
 from solver_core.errors import DeviceError
 
-VISIBLE = "CUDA_VISIBLE_DEVICES"
-COUNT_SECONDS = 120
-_DRIVER_LIBRARY = "libcuda.so.1"
-_COUNT = "from solver_core.devices import list_devices; print(sum(d.kind == 'cuda' for d in list_devices()))"
+log = logging.getLogger(__name__)
+
+SURVEY_SECONDS = 120
+_SURVEY = f"import json; from {Survey.__module__} import survey; print(json.dumps(survey()))"
 
 
 def count_gpus() -> int:
-    """Raises DeviceError if there is a driver and it cannot be asked."""
-    if importlib.util.find_spec("cupy") is None or not _has_driver():
+    """Says so if there is a driver and yet no GPU can be used, since the service will then be slow."""
+    if not has_driver():
         return 0
     try:
-        answer = subprocess.run(
-            [sys.executable, "-P", "-c", _COUNT], capture_output=True, check=True, timeout=COUNT_SECONDS
-        )
-        return int(answer.stdout.split()[-1])
-    except (subprocess.SubprocessError, ValueError, IndexError) as error:
-        raise DeviceError("the GPUs could not be listed: run `ergolp doctor` to see why") from error
+        command = [sys.executable, "-P", "-c", _SURVEY]
+        answer = subprocess.run(command, capture_output=True, check=True, timeout=SURVEY_SECONDS)
+        survey = Survey(*json.loads(answer.stdout.splitlines()[-1]))
+    except subprocess.SubprocessError:
+        survey = Survey(obstacle="asking the driver failed; run `ergolp doctor`", is_fault=True)
+    if survey.is_fault:
+        log.warning("no GPU can be used: %s", survey.obstacle)
+    return len(survey.gpus)
 
 
 def resolve(device: str) -> str:
@@ -45,11 +48,3 @@ def pinning(device: str) -> dict[str, str]:
     if index >= len(visible):
         raise DeviceError(f"there is no {device}: {VISIBLE} names {len(visible)} GPUs")
     return {VISIBLE: visible[index]}
-
-
-def _has_driver() -> bool:
-    try:
-        ctypes.CDLL(_DRIVER_LIBRARY)
-    except OSError:
-        return False
-    return True

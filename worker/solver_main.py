@@ -9,6 +9,7 @@ from dataclasses import asdict
 from jobstore.processes import Channel, join_parent
 from jobstore.settings import Settings
 from jobstore.store import Store
+from solver_core.backends.cuda.discovery import survey
 from solver_core.errors import DeviceError
 from worker.orders import Order
 
@@ -32,7 +33,7 @@ def _prepare(channel: Channel, kind: str) -> None:
 
     device = next((device for device in list_devices() if device.kind == kind), None)
     if device is None:
-        raise DeviceError("no CUDA device was found: run `ergolp doctor` to see why")
+        raise DeviceError(f"there is no CUDA device: {survey().obstacle}")
     channel.send(kind="device", name=device.name, memory_bytes=device.memory_bytes)
     warm_up()
     if kind == "cuda":

@@ -18,6 +18,7 @@ def solution_page(
     attempt: int,
     kind: Literal["columns", "rows"],
     search: str,
+    nonzero: bool,
     offset: int,
     limit: int,
 ) -> dict[str, Any]:
@@ -28,6 +29,9 @@ def solution_page(
         names, values, duals = result.row_names, result.row_activities, result.row_duals
     count = next((len(vector) for vector in (values, duals) if vector is not None), 0)
     matches = _matching(names, count, search)
+    telling = values if kind == "columns" else duals
+    if nonzero and telling is not None:
+        matches = matches[telling[matches] != 0]
     entries = [
         {"index": i, "name": names[i] if names else None, "value": _at(values, i), "dual": _at(duals, i)}
         for i in matches[offset : offset + limit].tolist()

@@ -73,11 +73,14 @@ async def get_solution(
     job: TheJob,
     kind: Annotated[Literal["columns", "rows"], Query(description="What to list.")] = "columns",
     search: Annotated[str, Query(max_length=200, description="Only names with this text, in any case.")] = "",
+    nonzero: Annotated[
+        bool, Query(description="Only columns whose value, or rows whose dual, is not 0.")
+    ] = False,
     offset: Annotated[int, Query(ge=0, le=LARGEST_OFFSET, description="Entries to skip.")] = 0,
     limit: Limit = 100,
 ) -> SolutionPage:
     """In the model's order. If the model has no names, `search` is an index."""
-    page = {"kind": kind, "search": search, "offset": offset, "limit": limit}
+    page = {"kind": kind, "search": search, "nonzero": nonzero, "offset": offset, "limit": limit}
     return SolutionPage.model_validate(
         await backend.readers.perform(
             "solution_page", job.stored_bytes, job_id=job.id, attempt=_result_of(job), **page

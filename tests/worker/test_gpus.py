@@ -4,6 +4,7 @@ from solver_core.errors import DeviceError
 from tests.support.faults import WITH_FAULTS
 from tests.support.running_service import Command, eventually, run_ergolp, running_service
 from tests.support.service_models import WORKSHOP
+from worker import gpus
 from worker.gpus import pinning
 
 
@@ -22,6 +23,19 @@ def test_a_gpu_that_is_hidden_from_us_is_not_reached_for(monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "2")
     with pytest.raises(DeviceError, match="no cuda:1"):
         pinning("cuda:1")
+
+
+def test_gpus_are_counted_by_another_process(monkeypatch):
+    monkeypatch.setattr(gpus, "has_driver", lambda: True)
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    assert gpus.resolve("auto") == "cpu"
+
+
+def test_a_driver_that_cannot_be_asked_is_reported(monkeypatch, caplog):
+    monkeypatch.setattr(gpus, "has_driver", lambda: True)
+    monkeypatch.setattr(gpus, "SURVEY_SECONDS", 0)
+    assert gpus.count_gpus() == 0
+    assert "ergolp doctor" in caplog.text
 
 
 def test_cuda_jobs_go_only_to_a_gpu_worker_that_passed_its_check(tmp_path):
