@@ -38,9 +38,6 @@ PUSH = 2.0
 
 # The first weight of a coordinate that a warm start has at rest.
 RESTING_WEIGHT = 0.1
-WARM_REBALANCE = 0
-WARM_SIGMA = 1
-WARM_POWER = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,19 +66,16 @@ class PerCoordinate(Penalty):
         self._agility = 1.0
 
     def begin(self, warm: bool) -> None:
-        balance = self._balance
+        """A warm start shows which coordinates are at rest, and how large the others are."""
+        balance, xp, columns = self._balance, self.backend.xp, self.backend.columns
         if warm:
-            self._next_rebalance = WARM_REBALANCE
-            xp, columns = self.backend.xp, self.backend.columns
-            x, y = abs(columns.candidate), abs(self.backend.rows.candidate)
+            self._next_rebalance = 0
             inside = (columns.candidate > columns.bounds.lower) & (columns.candidate < columns.bounds.upper)
-            if balance.ratio(x * inside, y) is not None:
-                p, q = xp.where(inside, 1.0, RESTING_WEIGHT), xp.where(y > 0, 1.0, RESTING_WEIGHT)
-                if WARM_POWER:
-                    p, q = p * (x / x.mean() + 1) ** WARM_POWER, q * (y / y.mean() + 1) ** WARM_POWER
+            x, y = xp.where(inside, abs(columns.candidate), 0.0), abs(self.backend.rows.candidate)
+            if balance.ratio(x, y) is not None:
+                p, q = (xp.where(v > 0, 1 + v / float(v.mean()), RESTING_WEIGHT) for v in (x, y))
                 balance = self._weighted(p, q)
-                if WARM_SIGMA:
-                    balance = replace(balance, sigma=WARM_SIGMA * (balance.ratio(x * inside, y) or 1.0))
+                balance = replace(balance, sigma=balance.ratio(x, y) or 1.0)
         self._adopt(balance)
 
     def update(self, check: Check) -> None:
