@@ -74,12 +74,14 @@ def _headline(result: "Result") -> str:
 
 
 def _values(result: "Result") -> list[str]:
-    if result.x is None or result.objective is None:
+    """All of a tiny model's; of a larger one, the first few that are not zero."""
+    x, names = result.x, result.column_names
+    if x is None or result.objective is None:
         return []
-    names = result.column_names
+    shown = range(len(x)) if len(x) <= MOST_VALUES_SHOWN else x.nonzero()[0][:MOST_VALUES_SHOWN].tolist()
     rows = [
-        (f"  {shortened(names[index], LONGEST_NAME) if names else f'C{index}'}", number(value))
-        for index, value in enumerate(result.x[:MOST_VALUES_SHOWN].tolist())
+        (f"  {shortened(names[index], LONGEST_NAME) if names else f'C{index}'}", number(x[index]))
+        for index in shown
     ]
-    rest = len(result.x) - len(rows)
-    return table(rows) + [f"  and {rest:,} more: -o FILE or --json gives them all"] * (rest > 0)
+    note = f"  {len(rows)} of {len(x):,} columns shown, zeros left out; -o FILE or --json gives them all"
+    return table(rows) + ([note] if len(rows) < len(x) else [])

@@ -54,6 +54,8 @@ def run_page(page, url, folder):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     env = environment({"PATH": path, "no_proxy": "127.0.0.1"})
     programs, printed = programs_of(page, url), ""
+    elsewhere = set(re.findall(r"https?://[\w.:-]+", "".join(programs.values()))) - {url}
+    assert not elsewhere, f"snippets name {elsewhere}: use localhost:8000, or mark them as not run"
     for language, program in programs.items():
         if language == "sh":
             program = _GUARDS.format(url=url) + program

@@ -22,13 +22,14 @@ def test_the_snippets_run_and_print_what_the_page_says(page, open_service, tmp_p
 @pytest.mark.parametrize(
     "page",
     [
+        "```sh\necho http://team.invalid\n```",
         "```sh\nfalse\ntrue\n```",
         "```sh\ncurl http://localhost:8000/no/such/route\n```",
         "```sh\necho 35\n```\n\n<!-- output -->\n```text\n36\n```",
     ],
 )
 def test_a_wrong_page_is_caught(page, open_service, tmp_path):
-    with pytest.raises(AssertionError, match=r"snippets failed|nothing printed"):
+    with pytest.raises(AssertionError, match=r"snippets failed|snippets name|nothing printed"):
         run_page(page, open_service.url, tmp_path)
 
 

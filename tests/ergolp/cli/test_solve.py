@@ -40,7 +40,13 @@ def test_the_exit_code_gives_the_status(solve):
     assert solve("-", input=UNBOUNDED, code=11).stdout == "unbounded\n"
     limited = solve("-", "--iteration-limit", 1, "--no-presolve", input=as_json(random_lp(0)), code=14)
     assert "may not be feasible" in limited.stdout
-    assert "and 10 more" in limited.stdout
+
+
+def test_a_larger_model_shows_only_values_that_are_not_zero(run):
+    model = {"objective": [1] * 12, "column_lower": [0] * 11 + [4]}
+    _, value, note = run("solve", "-", input=json.dumps(model)).stdout.splitlines()
+    assert value == "  C11  4"
+    assert "1 of 12 columns" in note
 
 
 def test_quiet_still_warns(solve):

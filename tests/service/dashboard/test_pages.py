@@ -95,7 +95,10 @@ def test_the_solution_is_paged_and_searched(page, client):
     result = job.result()
     assert (float(activity), float(dual)) == pytest.approx((result.activity(name), result.dual(name)))
     page.get_by_label("Search names").fill("nothing")
-    expect(page.get_by_text("No name holds")).to_be_visible()
+    expect(page.get_by_text("Nothing matches")).to_be_visible()
+    page.get_by_label("Search names").fill("")
+    page.get_by_label("Hide zeros").check()
+    expect(rows).to_have_count(int((result.row_duals != 0).sum()))
 
 
 def test_the_chart_is_on_a_log_scale(page, client):

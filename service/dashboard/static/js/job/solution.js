@@ -11,7 +11,7 @@ const LONGEST_SEARCH = 200;
 const HEADINGS = { columns: ["Column", "Value", "Reduced cost"], rows: ["Row", "Activity", "Dual value"] };
 
 export function solutionTable(id, signal) {
-  const query = { kind: "columns", search: "", offset: 0, limit: PAGE_LENGTH };
+  const query = { kind: "columns", search: "", nonzero: false, offset: 0, limit: PAGE_LENGTH };
   let [loading, typing] = [null, null];
   const content = h("div", {}, empty(null, "", "Loading the solution…"));
   const pages = pager(["Previous", "Next"], (step) =>
@@ -24,10 +24,13 @@ export function solutionTable(id, signal) {
     maxlength: LONGEST_SEARCH,
   });
   const kinds = choices("Show", { columns: "Columns", rows: "Rows" }, (kind) => load({ kind, offset: 0 }));
+  const onchange = (event) => load({ nonzero: event.target.checked, offset: 0 });
+  const title = "Columns whose value is zero, and rows whose dual value is";
+  const zeros = h("label", { class: "row", title }, h("input", { type: "checkbox", onchange }), "Hide zeros");
   const element = card(
     "solution",
     "Solution",
-    h("div", { class: "row" }, kinds, search),
+    h("div", { class: "row" }, zeros, kinds, search),
     content,
     pages.element,
   );
@@ -56,7 +59,7 @@ export function solutionTable(id, signal) {
   function show({ total, entries }) {
     const end = query.offset + entries.length;
     pages.show(`${count(query.offset + 1)}–${count(end)} of ${count(total)}`, query.offset > 0, end < total);
-    const why = query.search ? `No name holds “${query.search}”.` : "The model has none.";
+    const why = query.search || query.nonzero ? "Nothing matches." : "The model has none.";
     fill(
       content,
       entries.length ? table(HEADINGS[query.kind], entries) : empty(null, `No ${query.kind}`, why),
