@@ -14,12 +14,13 @@ from solver_core.backends.cpu.steps.products import add_product
 from solver_core.backends.cpu.steps.splitting import Split, SplittingBackend, right_hand_side
 from solver_core.engine.methods import Method
 from solver_core.jit import float_kernel
+from solver_core.problem import norm
 
 # Stiffer rows save iterations, but the descent's work grows with the root of their weight.
 ROW_WEIGHT = 10.0
 # Iteration k solves to `ACCURACY / (k + 1)^ACCURACY_DECAY` of the epoch's first right-hand side. The errors
 # then have a finite sum, which is what ADMM needs to converge.
-ACCURACY = 0.03
+ACCURACY = 0.3
 ACCURACY_DECAY = 1.1
 
 
@@ -33,13 +34,14 @@ class CoordinateBackend(SplittingBackend):
         matrix = as_csc(self.problem.by_column, len(rows))
         self._system = System.of(sp.diags_array(np.sqrt(rows)) @ matrix, self.quadratic, columns)
         self._descent = Descent.fresh(self._system)
-        self._first_size = np.zeros(1)
+        b = np.empty(len(state))
+        right_hand_side(self.split, state, np.empty(len(state)), np.empty(len(state)), b)
+        size = norm(b[: len(columns)] + self.multiply_transposed(rows * b[len(columns) :]))
+        self._schedule = ACCURACY * size, ACCURACY_DECAY
         return state
 
     def run(self, iterates: Iterates, first: int, last: int) -> None:
-        _iterate(
-            self.split, self._system, self._descent, self._first_size, self.method, iterates, first, last
-        )
+        _iterate(self.split, self._system, self._descent, self._schedule, self.method, iterates, first, last)
 
 
 @float_kernel
@@ -47,7 +49,7 @@ def _iterate(
     split: Split,
     system: System,
     descent: Descent,
-    first_size: Vector,
+    schedule: tuple[float, float],
     method: Method,
     iterates: Iterates,
     first: int,
@@ -61,10 +63,7 @@ def _iterate(
         for i in range(n, len(u)):
             m[i] = split.stiffness[i] * u_bar[i]
         add_product(split.by_column, m[n:], 1.0, b)
-        if k == 0:
-            for j in range(n):
-                first_size[0] += b[j] * b[j]
-        descend(system, descent, b, ACCURACY * np.sqrt(first_size[0]) / (k + 1) ** ACCURACY_DECAY)
+        descend(system, descent, b, schedule[0] / (k + 1) ** schedule[1])
         add_product(split.by_row, d, -1.0, gaps)  # v / eta = Ad - (s - Ax)
         for i in range(len(u)):
             u_bar[i] = u[i] + (d[i] if i < n else -u_bar[i])
