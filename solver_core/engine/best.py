@@ -16,11 +16,11 @@ class Best:
 
     def consider(self, check: Check) -> bool:
         """Keep the backend's candidate if this check of it shows the least error so far."""
-        if better := check.errors.worst < self.error:
+        if better := check.error < self.error:
             backend = self._backend
             backend.xp.copyto(self.x, backend.columns.candidate)
             backend.xp.copyto(self.y, backend.rows.candidate)
-            self.error, self.iteration = check.errors.worst, check.iteration
+            self.error, self.iteration = check.error, check.iteration
         return better
 
     def point(self) -> Point:

@@ -7,6 +7,9 @@ from solver_core.backends.base import Sums
 from solver_core.engine.scaling import ScaledProblem
 from solver_core.optimality import Errors, Norms
 
+# A gap beyond this says little: the origin often has none, and a point with small residuals one near 1.
+WIDE_GAP = 0.01
+
 
 @dataclass(frozen=True)
 class Check:
@@ -14,6 +17,12 @@ class Check:
     sums: Sums
     errors: Errors
     norms: Norms
+
+    @property
+    def error(self) -> float:
+        """By which points are ranked."""
+        primal, dual, gap = self.errors.primal, self.errors.dual, self.errors.gap
+        return math.inf if self.overflowed else max(primal, dual, min(gap, WIDE_GAP * (1 + gap)))
 
     @property
     def overflowed(self) -> bool:

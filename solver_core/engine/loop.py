@@ -97,7 +97,7 @@ class Engine:
         return length > 0 and self._epoch.ends(self._penalty.merit(check.sums), length, check.iteration)
 
     def _restart(self, check: Check) -> None:
-        if self._penalty.safeguarded and self._safeguard.must_retreat(check.errors.worst, self.best.error):
+        if self._penalty.safeguarded and self._safeguard.must_retreat(check.error, self.best.error):
             self._penalty.recall()
             self._backend.restart(self.best.x, self.best.y)
         else:

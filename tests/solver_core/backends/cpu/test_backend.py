@@ -1,0 +1,102 @@
+"""The compiled kernels against the formulas written out densely."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from benchmarks.families import multicommodity, transport
+from solver_core.backends.cpu import threads
+from solver_core.backends.cpu.backend import CpuBackend
+from solver_core.backends.cpu.working_set import WorkingSet
+from solver_core.engine.scaling import scale
+from solver_core.engine.variant import Variant
+from solver_core.problem import Problem
+from solver_core.samples import around_solution
+from tests.solver_core.engine.test_scaling import dense
+from tests.solver_core.lps import assert_proven, solved
+
+
+@pytest.fixture
+def backend():
+    """Rows and columns of every length from none to long, in numbers that fill no slice evenly."""
+    random = np.random.default_rng(0)
+    kept = random.random((301, 283)) < np.outer(np.linspace(0, 1, 301), np.linspace(0, 0.6, 283))
+    scaled = scale(
+        Problem.of(around_solution(sp.csc_array(kept * random.normal(size=kept.shape)), random).model)
+    )
+    backend = CpuBackend(scaled, threads=1)
+    backend.columns.steps[:], backend.rows.steps[:] = random.uniform(0.5, 1, 283), random.uniform(0.5, 1, 301)
+    backend.restart(scaled.columns.project(np.zeros(283)), np.zeros(301))
+    return backend
+
+
+def test_iterations_and_sums_follow_the_formulas(backend):
+    problem, tau, eta = backend.problem, backend.columns.steps, backend.rows.steps
+    matrix, cost = dense(problem.by_row, 283), problem.cost
+    x, y, points, steps = backend.columns.anchor, backend.rows.anchor, [], []
+    for _ in range(25):
+        v = x + tau * (matrix.T @ y - cost)
+        x_bar = np.clip(v, *problem.columns)
+        w = matrix @ (2 * x_bar - x) - y / eta
+        y_bar = eta * (np.clip(w, *problem.rows) - w)
+        points.append((x_bar, y_bar, (x_bar - v) / tau))
+        steps.append((x_bar - x, y_bar - y))
+        x, y = 2 * x_bar - x, 2 * y_bar - y
+    x, y, z = (np.mean(part, axis=0) for part in zip(*points, strict=True))
+    dx, dy = (np.mean(part, axis=0) for part in zip(*steps, strict=True))
+
+    for count in (1, 7, 17):
+        backend.iterate(count)
+    sums = backend.measure()
+    for side, mean, drift in ((backend.columns, x, dx), (backend.rows, y, dy)):
+        np.testing.assert_allclose(side.candidate, mean, atol=1e-14)
+        np.testing.assert_allclose(side.drift, drift, atol=1e-14)
+    violation = matrix @ x - np.clip(matrix @ x, *problem.rows)
+    expected = {
+        "objective": cost @ x,
+        "scaled_primal_residual": violation @ violation,
+        "primal_residual": np.sum((violation / problem.row_factors) ** 2),
+        "drift_dual_residual": np.sum((cost - matrix.T @ y - z) ** 2),
+        "column_drift": dx @ (dx / tau),
+        "row_drift": dy @ (dy / eta),
+        "coupling": dy @ matrix @ dx,
+    }
+    assert {name: getattr(sums, name) for name in expected} == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("parts", [2, 5, 400])
+def test_threads_give_the_same_numbers(backend, parts):
+    everything = np.ones(283, bool), np.ones(301, bool)
+    working_set = WorkingSet(backend.problem, backend.columns, backend.rows, *everything)
+    threads.iterate_on_threads(working_set, 9, parts)
+    backend.iterate(9)
+    expected = backend.columns.current.copy(), backend.rows.current.copy()
+    working_set.store((np.zeros(283), np.zeros(301)), 9)
+    np.testing.assert_array_equal(backend.columns.current, expected[0])
+    np.testing.assert_array_equal(backend.rows.current, expected[1])
+
+
+def test_a_whole_solve_is_the_same_on_threads(monkeypatch):
+    model = multicommodity(3000)
+    alone = solved(model, threads=1)
+    monkeypatch.setattr(threads, "ITERATION_WORK_PER_THREAD", 100)
+    monkeypatch.setattr(threads, "PRODUCT_WORK_PER_THREAD", 100)
+    np.testing.assert_array_equal(solved(model, threads=2).x, alone.x)
+
+
+def test_setting_aside_saves_most_of_the_work_and_changes_no_answer(monkeypatch):
+    model, work, iterate = transport(20_000), [], threads.Team.iterate
+
+    def counted(team, working_set, count):
+        work[-1] += working_set.work * count
+        iterate(team, working_set, count)
+
+    monkeypatch.setattr(threads.Team, "iterate", counted)
+    results = []
+    for narrows in (True, False):
+        monkeypatch.setattr(Variant, "narrows", narrows)
+        work.append(0)
+        results.append(solved(model, presolve=False))
+        assert_proven(model, results[-1])
+    assert results[0].objective == pytest.approx(results[1].objective, abs=1e-7)
+    assert work[0] < work[1] / 2

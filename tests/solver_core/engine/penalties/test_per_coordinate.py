@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+from solver_core.backends.cpu.backend import CpuBackend
+from solver_core.engine.check import Check
+from solver_core.engine.penalties.movement import largest_eigenvalue
+from solver_core.engine.penalties.per_coordinate import STALLS_TO_FREEZE, PerCoordinate
+from solver_core.engine.scaling import scale
+from solver_core.optimality import Norms
+from solver_core.problem import Problem
+from tests.solver_core.engine.test_scaling import dense
+from tests.solver_core.lps import random_lp
+
+PROBLEM = Problem.of(random_lp(2, rows=30, columns=40))
+
+
+@pytest.fixture
+def rule():
+    backend = CpuBackend(scale(PROBLEM), threads=1)
+    backend.restart(*backend.problem.scale(PROBLEM.origin()))
+    rule = PerCoordinate(backend)
+    rule.begin(warm=False)
+    return rule
+
+
+def run_epoch(rule, number):
+    backend = rule.backend
+    backend.iterate(20)
+    rule.update(Check.of(1000 * number, backend.measure(), backend.problem, 0.0, Norms.of(PROBLEM)))
+    backend.restart(backend.columns.candidate, backend.rows.candidate)
+    return backend.columns.steps.copy(), backend.rows.steps.copy()
+
+
+def test_steps_spread_out_and_stay_valid(rule):
+    matrix = dense(rule.backend.problem.by_row, 40)
+    for number in range(1, 12):
+        tau, eta = run_epoch(rule, number)
+        assert np.linalg.norm(np.sqrt(eta)[:, None] * matrix * np.sqrt(tau), 2) <= 1 + 1e-12
+    assert tau.max() > 20 * tau.min()
+
+
+def test_sigma_does_not_run_away_long_after_convergence(rule):
+    for number in range(1, 600):
+        run_epoch(rule, number)
+    assert 1e-5 < rule.sigma < 1e5
+
+
+def test_after_enough_stalls_the_steps_stand_still(rule):
+    before = run_epoch(rule, 1)
+    rule.calm(STALLS_TO_FREEZE)
+    np.testing.assert_array_equal(np.concatenate(run_epoch(rule, 2)), np.concatenate(before))
+
+
+def test_recall_brings_back_the_remembered_steps(rule):
+    tau, _ = run_epoch(rule, 1)
+    rule.remember()
+    assert not np.array_equal(run_epoch(rule, 2)[0], tau)
+    rule.recall()
+    np.testing.assert_array_equal(rule.backend.columns.steps, tau)
+
+
+def test_the_papers_eigenvalue_is_safe_and_close(rule):
+    exact = np.linalg.norm(dense(rule.backend.problem.by_row, 40), 2) ** 2
+    assert exact <= largest_eigenvalue(rule.backend) <= 1.02 * exact
