@@ -18,8 +18,8 @@ LISTEN_SECONDS = 0.5
 class Watch:
     """Make one before reading the job, so that no change falls between the reading and the sleep."""
 
-    def __init__(self, wants_output: bool) -> None:
-        self.wants_output = wants_output
+    def __init__(self, hears_everything: bool) -> None:
+        self.hears_everything = hears_everything
         self.changed = asyncio.Event()
 
     async def sleep(self, seconds: float = LONGEST_SLEEP_SECONDS) -> None:
@@ -39,8 +39,8 @@ class Changes:
         self.closing = False
 
     @contextmanager
-    def watch(self, job_id: str, wants_output: bool = False) -> Iterator[Watch]:
-        watch = Watch(wants_output)
+    def watch(self, job_id: str, hears_everything: bool = False) -> Iterator[Watch]:
+        watch = Watch(hears_everything)
         watches = self._watches.setdefault(job_id, set())
         watches.add(watch)
         try:
@@ -72,13 +72,13 @@ class Changes:
         elif message_type == "message":
             kind, _, job_id = data.decode().partition(":")
             if job_id in self._watches:
-                loop.call_soon_threadsafe(self._wake, job_id, kind == "state")
+                loop.call_soon_threadsafe(self._wake, job_id, kind == "ended")
 
-    def _wake(self, job_id: str, is_state: bool) -> None:
+    def _wake(self, job_id: str, wakes_all: bool) -> None:
         for watch in self._watches.get(job_id, ()):
-            if is_state or watch.wants_output:
+            if wakes_all or watch.hears_everything:
                 watch.changed.set()
 
     def _wake_all(self) -> None:
         for job_id in self._watches:
-            self._wake(job_id, is_state=True)
+            self._wake(job_id, wakes_all=True)

@@ -12,7 +12,7 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -62,7 +62,7 @@ def run_chaos(folder: Path, jobs: int, kills: int, seed: int) -> Outcome:
         followed = [users.submit(_submit_and_wait, api, number, model) for number, model in enumerate(models)]
         try:
             for moment, victim in zip(moments, victims, strict=True):
-                eventually(lambda due=moment: sum(job.done() for job in followed) >= due, PATIENCE_SECONDS)  # type: ignore[misc]
+                _await_ended(followed, moment)
                 time.sleep(chance.uniform(0, LONGEST_DELAY_SECONDS))
                 _kill(service, victim, chance)
             ended = [job.result() for job in followed]
@@ -71,6 +71,10 @@ def run_chaos(folder: Path, jobs: int, kills: int, seed: int) -> Outcome:
         service.await_ready()
         faults = _audit(service, api, models, ended)
     return Outcome(Counter(victims), sum(job["attempts"] > 1 for job in ended), faults)
+
+
+def _await_ended(followed: list[Future[Job]], count: int) -> None:
+    eventually(lambda: sum(job.done() for job in followed) >= count, PATIENCE_SECONDS, f"{count} jobs to end")
 
 
 def _kill(service: Service, victim: str, chance: random.Random) -> None:
@@ -110,13 +114,7 @@ def _submit_and_wait(api: Api, number: int, model: Planted) -> Job:
 
 
 def _audit(service: Service, api: Api, models: list[Planted], ended: list[Job]) -> list[str]:
-    faults, listed, cursor = [], {}, {}
-    while True:
-        page = _answer(lambda: api.get("/v1/jobs", params={"limit": 1000, **cursor})).json()
-        listed.update({job["id"]: job for job in page["jobs"]})
-        if page["next"] is None:
-            break
-        cursor["cursor"] = page["next"]
+    faults, listed = [], {job["id"]: job for job in _all_jobs(api)}
     if len(listed) != len(models):
         faults.append(f"{len(models)} jobs were sent, and {len(listed)} exist")
     for model, job in zip(models, ended, strict=True):
@@ -130,6 +128,11 @@ def _audit(service: Service, api: Api, models: list[Planted], ended: list[Job]) 
         elif len(results) != 1 and not _settles_to_one(results):
             faults.append(f"job {job['name']} keeps {len(results)} results")
     return faults
+
+
+def _all_jobs(api: Api, **cursor: str) -> list[Job]:
+    page = _answer(lambda: api.get("/v1/jobs", params={"limit": 1000, **cursor})).json()
+    return [*page["jobs"], *(_all_jobs(api, cursor=page["next"]) if page["next"] else [])]
 
 
 def _settles_to_one(results: list[Path]) -> bool:

@@ -50,6 +50,7 @@ local function update(job, fields)
   end
 end
 
+-- The kind is `ended` (or deleted), which wakes whoever waits for the job, or `changed`, which only streams hear.
 local function announce(kind, id) call('PUBLISH', PREFIX .. 'changes', kind .. ':' .. id) end
 local function append_log(id, text) call('APPEND', log_key(id), text) end
 local function count(name) call('HINCRBY', TOTALS, name, 1) end
@@ -59,13 +60,13 @@ local function charge(job, bytes)
   call('HINCRBY', USAGE, job.owner, bytes)
 end
 
-local function set_state(job, state)
+local function set_state(job, state, news)
   for _, owner in ipairs({ EVERYONE, job.owner }) do
     if job.state then call('ZREM', index_key(owner, job.state), job.id) end
     call('ZADD', index_key(owner, state), job.number, job.id)
   end
   update(job, { state = state, revision = (job.revision or 0) + 1 })
-  announce('state', job.id)
+  announce(news or 'changed', job.id)
 end
 
 -- Whether the attempt that the request names is the one that runs now.

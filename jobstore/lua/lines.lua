@@ -51,7 +51,7 @@ local function conclude(job, state)
   call('ZADD', ENDED, now, job.id)
   call('ZADD', UNARCHIVED, now, job.id)
   count('ended:' .. state)
-  set_state(job, state)
+  set_state(job, state, 'ended')
 end
 
 -- The running attempt gave no answer. It counts against the job only if it was a fault.

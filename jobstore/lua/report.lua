@@ -26,7 +26,7 @@ if request.number > tonumber(job.report) then
   update(job, { report = request.number, spent = request.spent, checkpoint = request.checkpoint })
   if request.log ~= '' then append_log(job.id, request.log) end
   for _, text in ipairs(request.progress) do add_progress(job, text) end
-  if request.log ~= '' or #request.progress > 0 then announce('output', job.id) end
+  if request.log ~= '' or #request.progress > 0 then announce('changed', job.id) end
 end
 
 local ending = request.ending

@@ -93,7 +93,7 @@ async def follow_job(
 async def _events(backend: Backend, caller: Caller, job_id: str, place: Place) -> AsyncIterator[bytes]:
     checked_at = time.monotonic()
     # The status is sent already, so an error can only end the stream; connecting again gives the reason.
-    with backend.changes.watch(job_id, wants_output=True) as watch, suppress(*FORESEEN):
+    with backend.changes.watch(job_id, hears_everything=True) as watch, suppress(*FORESEEN):
         while found := await backend.work(
             backend.jobs.follow, job_id, place.log_bytes, place.progress_number
         ):

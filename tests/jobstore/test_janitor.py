@@ -34,7 +34,6 @@ def test_retention_frees_redis_and_the_store_of_old_ended_jobs_only(desk):
     old, recent, waiting = desk.submit(key="k", fingerprint="f"), desk.submit(), desk.submit()
     for _ in range(2):
         desk.end(job := desk.claim(), lines=["line"], progress=[{}])
-        desk.redis.delete(f"rq:job:{job.id}-1")  # As RQ does when the attempt returns.
         write(desk, job.id, "model.zip")
     day = 24 * 3600 * 1000
     desk.redis.zincrby("ergolp:ended", -30.1 * day, old.id)

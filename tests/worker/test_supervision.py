@@ -1,6 +1,7 @@
 """A real worker and solver process, with a solver that misbehaves on request."""
 
 import re
+import resource
 import signal
 from contextlib import closing
 
@@ -66,6 +67,20 @@ def test_running_out_of_memory_fails_the_job_at_once_and_the_solver_lives_on(ser
 
 def test_an_unforeseen_error_is_named(api):
     assert "ZeroDivisionError: a bug" in api.solve(named("raise"))["error"]
+
+
+def test_a_result_waits_for_room_on_a_full_disk_and_at_last_fails_clearly(service, api):
+    api.solve(WORKSHOP)
+    (solver,), (_, hard) = service.descendants("solver_main"), resource.getrlimit(resource.RLIMIT_FSIZE)
+    solver.rlimit(resource.RLIMIT_FSIZE, (100, hard))
+    try:
+        failed, saved = api.solve(WORKSHOP), api.submit(WORKSHOP)
+        eventually(lambda: "Waiting for the store" in api.part(saved, "log").text)
+    finally:
+        solver.rlimit(resource.RLIMIT_FSIZE, (hard, hard))
+    assert (failed["state"], files_of(service, failed)) == ("failed", {"model.zip"})
+    assert "disk is full" in failed["error"]
+    assert api.ended(saved)["state"] == "finished"
 
 
 def test_a_solver_that_does_not_stop_when_cancelled_is_killed(service, api):
