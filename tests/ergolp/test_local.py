@@ -72,8 +72,8 @@ def test_a_start_saves_iterations():
 
 def test_a_result_is_matched_by_name_or_else_by_position():
     result = ergolp.Result(status="optimal", x=np.array([1.0, 2.0]), column_names=Names.of("ab"))
-    assert start_for(ergolp.Model([0, 0, 0], column_names="bca"), result).x.tolist() == [2, 0, 1]
-    assert start_for(ergolp.Model([0, 0], column_names="yz"), result).x.tolist() == [1, 2]
+    assert start_for(ergolp.Model([0, 0, 0], column_names=list("bca")), result).x.tolist() == [2, 0, 1]
+    assert start_for(ergolp.Model([0, 0], column_names=list("yz")), result).x.tolist() == [1, 2]
     assert start_for(ergolp.Model([0, 0]), result).x.tolist() == [1, 2]
 
 
