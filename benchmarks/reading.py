@@ -6,28 +6,22 @@ Every reading runs in a fresh process. Times are CPU seconds, the least of `--re
 """
 
 import argparse
-import resource
-import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from benchmarks.processes import MEGABYTE, in_fresh_process, peak_bytes
 from solver_core.formats.printing import number_texts, slices
 from solver_core.formats.writing import write_model
 from solver_core.model import Model
 
 ENTRIES_PER_COLUMN = 10
 COLUMNS_PER_ROW = 2
-MEGABYTE = 1e6
-
-Returned = TypeVar("Returned")
 
 
 class Reading(NamedTuple):
@@ -86,22 +80,18 @@ def generate(path: Path, nonzeros: int) -> None:
             file.writelines(write_model(model, "json" if path.suffix == ".json" else "mps"))
 
 
-def _peak_bytes() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-
-
 def read_with_ergolp(path: Path) -> Reading:
     from solver_core.formats.reading import read_model, warm_up
 
     warm_up()
-    before, start = _peak_bytes(), time.process_time()
+    before, start = peak_bytes(), time.process_time()
     model = read_model(path).model
     seconds = time.process_time() - start
     arrays = [model.matrix.data, model.matrix.indices, model.matrix.indptr, model.objective]
     arrays += [model.row_lower, model.row_upper, model.column_lower, model.column_upper]
     names = [names for names in (model.row_names, model.column_names) if names is not None]
     size = sum(array.nbytes for array in arrays) + sum(len(part.data) + part.offsets.nbytes for part in names)
-    return Reading(seconds, model.nonzeros, _peak_bytes(), before, size)
+    return Reading(seconds, model.nonzeros, peak_bytes(), before, size)
 
 
 def read_with_highspy(path: Path) -> Reading:
@@ -109,14 +99,9 @@ def read_with_highspy(path: Path) -> Reading:
 
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
-    before, start = _peak_bytes(), time.process_time()
+    before, start = peak_bytes(), time.process_time()
     highs.readModel(str(path))
-    return Reading(time.process_time() - start, highs.getNumNz(), _peak_bytes(), before)
-
-
-def in_fresh_process(function: Callable[..., Returned], *arguments: Any) -> Returned:
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+    return Reading(time.process_time() - start, highs.getNumNz(), peak_bytes(), before)
 
 
 def measure(path: Path, millions: float, repeats: int) -> list[str]:

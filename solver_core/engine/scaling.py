@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from solver_core.arrays import Sparse, Vector
+from solver_core.arrays import Mask, Sparse, Vector
 from solver_core.csr import Csr
 from solver_core.jit import kernel
 from solver_core.problem import Box, Point, Problem, norm
 
 GEOMETRIC_SWEEPS = 12
 RUIZ_SWEEPS = 10
+# A bound that zero already meets counts as at most this multiple of the typical one.
+BIG_M = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,10 @@ class ScaledProblem:
 
 
 def scale(problem: Problem, geometric_sweeps: int = GEOMETRIC_SWEEPS) -> ScaledProblem:
-    """Geometric-mean sweeps, Ruiz sweeps, then Pock-Chambolle, which leaves the matrix's norm at most 1."""
+    """Geometric-mean sweeps, Ruiz sweeps, then Pock-Chambolle, which leaves the matrix's norm at most 1.
+
+    With no geometric sweeps it is the scaling of the EPR-LP paper.
+    """
     by_column = Csr.of(problem.matrix)
     row, column = np.ones(len(problem.rows.lower)), np.ones(len(problem.cost))
     if geometric_sweeps:
@@ -48,13 +53,33 @@ def scale(problem: Problem, geometric_sweeps: int = GEOMETRIC_SWEEPS) -> ScaledP
         )
     for sweep in range(RUIZ_SWEEPS + 1):
         _equilibrate(by_column, row, column, sweep == RUIZ_SWEEPS)
-    return scale_by(problem, by_column, row, column)
+    if not geometric_sweeps:
+        return _scaled_by(problem, by_column, row, column, 1 + norm(problem.rows.sizes() * row))
+    _fit_empty_columns(column, np.diff(by_column.starts) == 0, np.abs(problem.cost))
+    return _scaled_by(problem, by_column, row, column, 1 + norm(_telling_sizes(problem.rows, row)))
 
 
-def scale_by(problem: Problem, by_column: Csr, row: Vector, column: Vector) -> ScaledProblem:
+def _fit_empty_columns(factors: Vector, empty: Mask, costs: Vector) -> None:
+    """The matrix says nothing of their units, so give them costs like the others'."""
+    others = (costs * factors)[~empty & (costs > 0)]
+    np.divide(np.median(others) if len(others) else 1.0, costs, out=factors, where=empty & (costs > 0))
+
+
+def _telling_sizes(rows: Box, factors: Vector) -> Vector:
+    """The rows' bounds as a guide to the size of x. A big M that stands for no bound is none."""
+    sizes = rows.sizes() * factors
+    if not sizes.any():
+        return sizes
+    forced = np.abs(rows.project(np.zeros(len(sizes)))) * factors
+    typical = max(forced.max(), np.quantile(sizes[sizes > 0], 0.25, method="lower"))
+    return np.asarray(np.minimum(sizes, BIG_M * typical))
+
+
+def _scaled_by(
+    problem: Problem, by_column: Csr, row: Vector, column: Vector, bound_scale: float
+) -> ScaledProblem:
     by_column = by_column._replace(values=_scaled_values(by_column, row, column))
     arrays = by_column.values, by_column.indices.view(np.int32), by_column.starts.view(np.int32)
-    bound_scale = 1 + norm(problem.rows.sizes() * row)
     cost_scale = 1 + norm(problem.cost * column)
     quadratic = None
     if problem.quadratic is not None:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from solver_core.backends.base import Backend
 from solver_core.engine.best import Best
 from solver_core.engine.check import Check
-from solver_core.optimality import Norms
-from solver_core.problem import Point
+from solver_core.optimality import ENTRY_SLACK, Norms
+from solver_core.problem import Point, norm
 
 # After a refusal the next test waits until the run is this much longer, or the error this much smaller.
 RETEST_GROWTH = 1.03
@@ -40,4 +40,15 @@ class Termination:
         if errors.worst > self._goal.tolerance or not due:
             return None
         self._refused_at, self._refused_error = check.iteration, error
+        if self._scaled_residual(check) > ENTRY_SLACK * self._goal.tolerance:
+            return None
         return self._goal.accept(backend.host_point(backend.columns.candidate, backend.rows.candidate), error)
+
+    def _scaled_residual(self, check: Check) -> float:
+        """In the user's units a row or column of tiny entries passes the test whatever its value. Not in these."""
+        backend, xp = self._backend, self._backend.xp
+        primal = float(check.sums.scaled_primal_residual**0.5)
+        if backend.problem.quadratic is not None:
+            return primal
+        prices = backend.cost - backend.multiply_transposed(backend.rows.candidate)
+        return max(primal, norm(prices - backend.columns.bounds.multiplier_cone(xp).project(prices, xp)))

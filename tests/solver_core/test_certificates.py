@@ -91,3 +91,8 @@ def test_a_verdict_without_a_ray_says_so():
     result = solved(CLASH, iteration_limit=0)
     assert (result.status, result.certificate) == ("infeasible", None)
     assert "rests on presolve alone" in result.warnings[0]
+
+
+def test_a_tiny_cost_on_a_column_in_no_row_is_not_overlooked():
+    model = Model([1, -1e-9], [[1, 0]], row_lower=1)
+    assert solved(model, presolve=False).status == "unbounded"

@@ -52,3 +52,12 @@ def test_a_false_verdict_of_presolve_is_overruled(monkeypatch, verdict):
     result = solved(workshop())
     assert result.status == "optimal"
     assert result.objective == pytest.approx(36, rel=1e-7)
+
+
+def test_the_presolved_matrix_is_sorted_before_the_kernels_share_it():
+    """SciPy once sorted it in the middle of a solve, and the iterates overflowed."""
+    reductions = [
+        presolve(Problem.of(random_lp(seed, rows=20, columns=30)), Budget(60)) for seed in range(10)
+    ]
+    for matrix in (reduction.problem.matrix for reduction in reductions):
+        assert all((np.diff(rows) > 0).all() for rows in np.split(matrix.indices, matrix.indptr[1:-1]))

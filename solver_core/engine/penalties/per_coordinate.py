@@ -11,7 +11,7 @@ and after a few not at all, until the error falls again.
 from dataclasses import dataclass, replace
 
 from solver_core.arrays import Vector
-from solver_core.backends.base import Backend, Side
+from solver_core.backends.base import Backend, Side, Sums
 from solver_core.engine.check import Check
 from solver_core.engine.penalties.base import Penalty
 from solver_core.problem import dot
@@ -31,10 +31,10 @@ STALLS_TO_FREEZE = 4
 # has converged nothing ends that, and rounding in Ax, times a huge eta, throws y about. Two things stop it.
 # Movement is never taken to be less than this share of the point,
 ROUNDING = 1e-13
-# and when one side's error is this many times the other's, sigma is pushed in that side's favour.
-LOPSIDED_RESIDUALS = 1e4
-LOPSIDED_ERRORS = 1e3
+# and when one side's residual is this many times the other's, sigma is pushed in that side's favour.
+LOPSIDED = 1e5
 PUSH = 2.0
+FP = 1
 
 # The first weight of a coordinate that a warm start has at rest.
 RESTING_WEIGHT = 0.1
@@ -81,10 +81,12 @@ class PerCoordinate(Penalty):
     def update(self, check: Check) -> None:
         balance = self._balance
         dx, dy = _movement(self.backend.columns), _movement(self.backend.rows)
-        if self._agility == 0 or (ratio := balance.ratio(dx, dy)) is None:
+        if self._agility == 0:
             return
-        sigma = balance.sigma * self._guarded((ratio / balance.sigma) ** SIGMA_GAIN, check) ** self._agility
-        if check.iteration >= self._next_rebalance:
+        ratio = balance.ratio(dx, dy)
+        change = 1.0 if ratio is None else (ratio / balance.sigma) ** SIGMA_GAIN
+        sigma = balance.sigma * _guarded(change, check.sums) ** self._agility
+        if ratio is not None and check.iteration >= self._next_rebalance:
             self._next_rebalance = check.iteration + REBALANCE_GAP
             gain = self._agility * WEIGHT_GAIN
             balance = self._weighted(
@@ -102,27 +104,6 @@ class PerCoordinate(Penalty):
     def calm(self, stalls: int) -> None:
         self._agility = 0.5**stalls if stalls < STALLS_TO_FREEZE else 0.0
 
-    def _guarded(self, change: float, check: Check) -> float:
-        """A larger sigma gives x longer steps, which lowers the dual residual and raises the primal one."""
-        primal, dual = check.errors.primal, check.errors.dual
-        lopsided = LOPSIDED_RESIDUALS
-        if not 0 < lopsided * min(primal, dual) < max(primal, dual):
-            of_rows, of_columns = self._gap_by_side(check)
-            primal, dual, lopsided = max(primal, of_rows), max(dual, of_columns), LOPSIDED_ERRORS
-        if dual > lopsided * primal:
-            change = max(change, PUSH)
-        elif primal > lopsided * dual:
-            change = min(change, 1 / PUSH)
-        return min(max(change, 1 / LARGEST_SIGMA_CHANGE), LARGEST_SIGMA_CHANGE)
-
-    def _gap_by_side(self, check: Check) -> tuple[float, float]:
-        """The gap is `y'(Ax - b)` plus a like term of the columns."""
-        backend, errors = self.backend, check.errors
-        priced = dot(backend.rows.candidate, backend.multiply(backend.columns.candidate))
-        of_rows = (priced - check.sums.row_support) * backend.problem.bound_scale * backend.problem.cost_scale
-        of_columns = errors.objective - errors.dual_objective - of_rows
-        return abs(of_rows) / errors.objective_size, abs(of_columns) / errors.objective_size
-
     def _weighted(self, p: Vector, q: Vector) -> Balance:
         backend, xp = self.backend, self.backend.xp
         loads = backend.multiply_transposed(q, magnitudes=True), backend.multiply(p, magnitudes=True)
@@ -135,11 +116,21 @@ class PerCoordinate(Penalty):
         self.backend.xp.copyto(self.backend.rows.steps, balance.row_steps / balance.sigma)
 
 
+def _guarded(change: float, sums: Sums) -> float:
+    """A larger sigma gives x longer steps, which lowers the dual residual and raises the primal one."""
+    primal, dual = sums.scaled_primal_residual**0.5, sums.drift_dual_residual**0.5
+    if dual > LOPSIDED * primal:
+        change = max(change, PUSH)
+    elif primal > LOPSIDED * dual:
+        change = min(change, 1 / PUSH)
+    return min(max(change, 1 / LARGEST_SIGMA_CHANGE), LARGEST_SIGMA_CHANGE)
+
+
 def _movement(side: Side) -> Vector:
     return abs(side.candidate - side.anchor) + ROUNDING * abs(side.candidate)
 
 
 def _follow(weights: Vector, movement: Vector, gain: float) -> Vector:
     """Against the mean: against the root mean square, one runaway would put all others on the floor."""
-    target = movement / float(movement.mean()) + WEIGHT_FLOOR
+    target = movement / float((movement**FP).mean() ** (1 / FP)) + WEIGHT_FLOOR
     return weights * (target / weights) ** gain

@@ -3,6 +3,7 @@ import pytest
 import scipy.sparse as sp
 
 from solver_core.engine.scaling import scale
+from solver_core.model import Model
 from solver_core.problem import Point, Problem
 from tests.solver_core.lps import badly_scaled, random_lp
 
@@ -33,3 +34,8 @@ def test_scaling_undoes_bad_units():
     model = random_lp(0)
     plain, bad = (dense(scale(Problem.of(m)).by_row, 11) for m in (model, badly_scaled(model, 0)))
     np.testing.assert_allclose(bad, plain, rtol=0.05)
+
+
+def test_a_big_m_does_not_set_the_scale():
+    model = Model([1, 1], [[1, 1], [1, -1]], row_lower=[2, None], row_upper=[None, 1e12])
+    assert scale(Problem.of(model)).bound_scale < 100

@@ -1,0 +1,105 @@
+"""The CPU engine's costs on generated models: an iteration beside SciPy's products, threads, set-up, memory.
+
+    python -m benchmarks.engine [--millions 1 10] [--family random_lp]
+
+Each size runs in fresh processes. Rivals take turns, and the least time of each counts.
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from benchmarks.families import FAMILIES
+from benchmarks.processes import MEGABYTE, in_fresh_process, peak_bytes
+
+ROUNDS = 7
+ITERATIONS = 10
+ALLOWED_BYTES, ALLOWED_BYTES_PER_NONZERO = 400e6, 150
+
+
+def timings(family: str, nonzeros: int) -> dict[str, float]:
+    """Seconds. Nothing is set aside, so an iteration covers the whole matrix."""
+    from solver_core.backends.cpu.backend import CpuBackend
+    from solver_core.engine.scaling import scale
+    from solver_core.problem import Problem
+    from solver_core.solve import warm_up
+
+    warm_up()
+    problem = Problem.of(FAMILIES[family](nonzeros, 0))
+
+    def set_up(threads: int) -> CpuBackend:
+        backend = CpuBackend(scale(problem), threads)
+        backend.restart(*backend.problem.scale(problem.origin()))
+        backend.iterate(1)
+        return backend
+
+    began = time.perf_counter()
+    one = set_up(1)
+    set_up_seconds = time.perf_counter() - began
+    two = set_up(2)
+    matrix, transposed = problem.matrix.tocsr(), problem.matrix.T
+    x, y = np.ones(matrix.shape[1]), np.ones(matrix.shape[0])
+
+    def bare_products() -> None:
+        for _ in range(ITERATIONS):
+            matrix @ x, transposed @ y
+
+    rivals: dict[str, Callable[[], None]] = {
+        "scipy": bare_products,
+        "one": partial(one.iterate, ITERATIONS),
+        "two": partial(two.iterate, ITERATIONS),
+    }
+    least = dict.fromkeys(rivals, np.inf)
+    for _ in range(ROUNDS):
+        for name, run in rivals.items():
+            began = time.perf_counter()
+            run()
+            least[name] = min(least[name], (time.perf_counter() - began) / ITERATIONS)
+    return least | {"set-up": set_up_seconds, "nonzeros": matrix.nnz}
+
+
+def peak_of_a_solve(family: str, nonzeros: int, presolve: bool) -> int:
+    """The whole process: interpreter, kernels, the model, and a solve long enough to rebalance."""
+    from solver_core.options import Options
+    from solver_core.solve import solve
+
+    solve(FAMILIES[family](nonzeros, 0), Options(device="cpu", presolve=presolve, iteration_limit=600))
+    return peak_bytes()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--millions", type=float, nargs="+", default=[1, 10], help="of nonzeros")
+    parser.add_argument("--family", choices=FAMILIES, default="random_lp")
+    arguments = parser.parse_args()
+    header = [
+        "Nonzeros", "Iteration, ns per nonzero", "Iteration / SciPy's two products", "Speed-up on 2 threads",
+        "Set-up, ns per nonzero", "Peak MB", "Peak MB with presolve", "400 MB + 150 B per nonzero",
+    ]  # fmt: skip
+    print("|", " | ".join(header), "|\n|" + " ---: |" * len(header))
+    for millions in arguments.millions:
+        size = arguments.family, int(millions * 1e6)
+        seconds = in_fresh_process(timings, *size)
+        nonzeros = seconds["nonzeros"]
+        peaks = [in_fresh_process(peak_of_a_solve, *size, presolve) for presolve in (False, True)]
+        cells = [
+            f"{nonzeros:,.0f}",
+            f"{seconds['one'] / nonzeros * 1e9:.2f}",
+            f"{seconds['one'] / seconds['scipy']:.2f}",
+            f"{seconds['one'] / seconds['two']:.2f}",
+            f"{seconds['set-up'] / nonzeros * 1e9:.0f}",
+            *(
+                f"{size / MEGABYTE:,.0f}"
+                for size in (*peaks, ALLOWED_BYTES + ALLOWED_BYTES_PER_NONZERO * nonzeros)
+            ),
+        ]
+        print("|", " | ".join(cells), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()

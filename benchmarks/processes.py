@@ -1,0 +1,21 @@
+"""Measuring in a process of its own, so that one measurement's memory is not another's."""
+
+import resource
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any, TypeVar
+
+MEGABYTE = 1e6
+
+Returned = TypeVar("Returned")
+
+
+def in_fresh_process(function: Callable[..., Returned], *arguments: Any) -> Returned:
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
