@@ -7,6 +7,11 @@ from solver_core.options import Options
 
 def require_solvable(model: Model, options: Options) -> None:
     """Raise ModelError or OptionError, with the reason, if the solve could only fail."""
+    if options.sigma is not None and options.penalty != "fixed":
+        raise OptionError(
+            f"option sigma is set, but penalty={options.penalty} chooses sigma by itself; add penalty=fixed",
+            field="sigma",
+        )
     if model.quadratic is None:
         return
     for name, senseless, reason in (

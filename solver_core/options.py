@@ -69,6 +69,7 @@ class Options(BaseModel):
 
     @model_validator(mode="after")
     def _fit_together(self) -> "Options":
+        """Only what no further option could mend: a request's are parsed before its model's join them."""
         if self.device == "cuda" and self.step not in ("auto", "linearized"):
             raise OptionError(
                 f"option device is cuda, but step={self.step} runs only on the CPU; leave device at auto",
@@ -79,11 +80,6 @@ class Options(BaseModel):
                 f"option penalty is per_coordinate, but step={self.step} has one step size for all "
                 "coordinates; use movement, quartic or fixed",
                 field="penalty",
-            )
-        if self.sigma is not None and self.penalty != "fixed":
-            raise OptionError(
-                f"option sigma is set, but penalty={self.penalty} chooses sigma by itself; add penalty=fixed",
-                field="sigma",
             )
         return self
 

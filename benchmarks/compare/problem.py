@@ -1,5 +1,6 @@
 """A model as every entrant gets it and the judge sees it. Files are read by highspy, not by our readers."""
 
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -45,8 +46,12 @@ def read_problem(path: Path) -> Problem:
     """The model in this file, with any integers relaxed."""
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
-    if highs.readModel(str(path)) == highspy.HighsStatus.kError:
-        raise ValueError(f"highspy cannot read {path}")
+    with tempfile.TemporaryDirectory() as folder:
+        # highspy goes by the suffix, and does not know that QPS is MPS.
+        link = Path(folder, path.name.replace(".qps", ".mps"))
+        link.symlink_to(path.resolve())
+        if highs.readModel(str(link)) == highspy.HighsStatus.kError:
+            raise ValueError(f"highspy cannot read {path}")
     model = highs.getModel()
     lp, hessian = model.lp_, model.hessian_
     sign = -1.0 if lp.sense_ == highspy.ObjSense.kMaximize else 1.0

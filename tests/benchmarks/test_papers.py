@@ -4,11 +4,12 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from benchmarks.compare.entrants import find_entrant
 from benchmarks.compare.judge import measure_errors
-from benchmarks.compare.problem import Problem
+from benchmarks.compare.problem import Problem, read_problem
 from benchmarks.compare.records import Settings
 from benchmarks.papers.__main__ import main
 from benchmarks.papers.families import FAMILIES
 from benchmarks.papers.runs import Subject, run
+from solver_core.formats.writing import write_model
 from tests.solver_core.planted import planted
 
 
@@ -51,3 +52,11 @@ def test_qp_entrants_give_duals_that_the_judge_accepts(solver):
     assert answer.status == "optimal"
     assert errors.pop("objective") == pytest.approx(objective, abs=1e-5)
     assert max(errors.values()) < 1e-6
+
+
+def test_the_comparison_reads_a_qps_file(tmp_path):
+    model, _ = planted(5, rank=6)
+    (tmp_path / "model.qps").write_bytes(b"".join(write_model(model, "mps")))
+    assert read_problem(tmp_path / "model.qps").quadratic.toarray() == pytest.approx(
+        model.quadratic.toarray()
+    )

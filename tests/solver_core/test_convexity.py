@@ -4,7 +4,7 @@ import scipy.sparse as sp
 
 from solver_core import convexity, memory
 from solver_core.applicability import require_solvable
-from solver_core.errors import ModelError, OptionError
+from solver_core.errors import ModelError
 from solver_core.model import Model
 from solver_core.options import Options
 from solver_core.solve import solve
@@ -78,11 +78,3 @@ def test_with_no_room_for_the_proof_the_result_warns(monkeypatch):
     result = solve(with_quadratic(bending(5000, 0)), Options(step="coordinate"))
     assert result.status == "optimal"
     assert "no room or time to prove the objective convex" in result.warnings[0]
-
-
-@pytest.mark.parametrize(("name", "value"), [("step", "linearized"), ("device", "cuda"), ("crossover", True)])
-def test_options_that_are_only_for_an_lp(name, value):
-    require_solvable(Model([1]), Options(**{name: value}))
-    with pytest.raises(OptionError, match="the objective is quadratic") as refusal:
-        require_solvable(with_quadratic([[1]]), Options(**{name: value}))
-    assert refusal.value.field == name

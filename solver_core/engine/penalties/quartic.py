@@ -59,5 +59,5 @@ def best_sigma(primal: float, dual: float, primal_along: float, dual_along: floa
     a, b = primal_along * unit / size, dual_along / unit / size
     # The least of the bound over the roots' real parts is at a real root, so none need be told apart.
     roots = [float(t) for t in np.roots([1, -a, 0, b, -1]).real if t != 0]
-    rho = unit * min(roots, key=lambda t: t * (t - 2 * a) + (1 / t - 2 * b) / t)
+    rho: float = unit * min(roots, key=lambda t: t * (t - 2 * a) + (1 / t - 2 * b) / t)
     return 1 / rho / rho

@@ -68,7 +68,7 @@ def test_the_rule_works_in_the_linearized_steps_norm(warm):
     embedding = np.hstack([matrix, rest]).T
     primal, dual = np.pad(backend.columns.candidate, (0, model.rows)), embedding @ backend.rows.candidate
     rule.update(None)
-    wanted = by_search(primal, dual, np.pad(x, (0, model.rows)) + embedding @ y)
+    wanted = by_search(primal, dual, warm * (np.pad(x, (0, model.rows)) + embedding @ y))
     assert backend.columns.steps == pytest.approx(wanted, rel=1e-3)
     assert backend.rows.steps == pytest.approx(1 / (eigenvalue * wanted), rel=1e-3)
 

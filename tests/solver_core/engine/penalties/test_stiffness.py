@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from solver_core.backends.cpu.steps.factorized import SOFTEST, STIFFEST
+from solver_core.engine.check import Check
+from solver_core.engine.penalties import stiffness
+from solver_core.engine.variant import Variant
+from solver_core.model import Model
+from solver_core.optimality import Errors
+from solver_core.options import Options
+from solver_core.problem import Problem
+from tests.solver_core.planted import planted
+
+
+def begun(model):
+    variant, problem = Variant.of(Options(step="factorized"), "cpu"), Problem.of(model)
+    backend = variant.backend(problem)
+    backend.restart(*backend.problem.scale(problem.origin()))
+    rule = variant.penalty_rule(backend)
+    rule.begin(warm=False)
+    return backend, rule
+
+
+def run_epoch(backend, rule, error):
+    backend.iterate(rule.epoch_length)
+    rule.update(Check(0, backend.measure(), Errors(0.0, 0.0, error, 0.0), None))
+    backend.restart(backend.columns.candidate, backend.rows.candidate)
+
+
+def test_what_a_bound_holds_gets_stiff_and_the_rest_soft():
+    backend, rule = begun(planted(1, rank=20)[0])
+    for epoch in range(6):
+        run_epoch(backend, rule, 0.1**epoch)
+    held = backend.candidate.m != 0
+    assert 0 < held.sum() < len(held)
+    assert backend.weights[held].min() > 1e3 * backend.weights[~held].max()
+
+
+@pytest.mark.parametrize(("decay", "growth"), [(0.9, 1), (1.0, 2)])
+def test_epochs_grow_only_when_the_error_stops_falling(decay, growth):
+    backend, rule = begun(planted(1, rank=3)[0])
+    for epoch in range(len(stiffness.FLOORS) * stiffness.PATIENCE + 1):
+        run_epoch(backend, rule, decay**epoch)
+    assert rule.epoch_length == growth * stiffness.SHORTEST_EPOCH
+
+
+def test_weights_that_rounding_would_spoil_are_drawn_together():
+    """Q is convex only to its printed digits, so a soft column has a pivot of the wrong sign."""
+    backend, _ = begun(Model([1, 1], quadratic=[[1, 1 + 1e-6], [1 + 1e-6, 1]], column_lower=None))
+    backend.weights = np.full(2, SOFTEST)
+    backend.iterate(2)
+    backend.measure()
+    assert 100 * SOFTEST < backend.weights.min() < STIFFEST
+    assert (backend.columns.candidate < 0).all()
