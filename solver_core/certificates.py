@@ -78,7 +78,7 @@ class RayTest:
             ray = self.cone.project(ray)
             if not 0 < (size := np.abs(ray).max(initial=0)) < np.inf:
                 return None
-            ray = ray / size
+            ray = ray / float(size)
             if self.passes(ray):
                 return ray
             image, violation, gain = self._judge(ray)

@@ -25,9 +25,9 @@ class Csr(NamedTuple):
         All are writable, because Numba compiles a kernel once more for read-only arrays.
         """
         starts, indices = (
-            np.require(part, np.int32, "CW").view(np.uint32) for part in (matrix.indptr, matrix.indices)
+            np.require(part, np.int32, ("C", "W")).view(np.uint32) for part in (matrix.indptr, matrix.indices)
         )
-        return cls(starts, indices, np.require(matrix.data, np.float64, "CW"))
+        return cls(starts, indices, np.require(matrix.data, np.float64, ("C", "W")))
 
     @property
     def rows(self) -> int:

@@ -43,7 +43,8 @@ def problem_of(lp: Any) -> Problem:
     indices = np.array(entries.index_, np.int32)[: starts[-1]]
     values = np.array(entries.value_, np.float64)[: starts[-1]]
     matrix = sp.csc_array((values, indices, starts), shape=(lp.num_row_, count))
-    matrix.sum_duplicates()  # Sorts. Left unsorted, SciPy would do so later, under the kernels that share the indices.
+    # Left unsorted, it would be sorted by SciPy later, under the kernels that share its indices.
+    matrix.sum_duplicates()
     matrix.eliminate_zeros()
     columns = Box(np.array(lp.col_lower_), np.array(lp.col_upper_))
     rows = Box(np.array(lp.row_lower_), np.array(lp.row_upper_))

@@ -1,4 +1,4 @@
-"""Sparse least squares by conjugate gradients. SciPy's loops in Python, which costs more than a small solve."""
+"""Sparse least squares by conjugate gradients. SciPy's loops in Python, too slowly for small models."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ ACCURACY = 1e-12
 
 @float_kernel
 def least_squares(matrix: Csr, residual: Vector, solution: Vector, iterations: int) -> int:
-    """Add to `solution` the shortest x that minimises `||matrix x - residual||`; return the iterations used."""
+    """Add to `solution` the least x that minimises `||matrix x - residual||`. Returns the iterations."""
     starts, indices, values = matrix
     gradient, direction, image = np.zeros(len(solution)), np.zeros(len(solution)), np.zeros(len(residual))
     first = previous = 0.0

@@ -1,11 +1,11 @@
 """Checks that turn each argument of `Model` into its stored form, or name what is wrong with it."""
 
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from solver_core.arrays import Mask, Sparse, Vector
 from solver_core.errors import ModelError, ModelTooLargeError
@@ -14,6 +14,8 @@ from solver_core.names import Names
 INFINITE_BOUND = 1e20
 LARGEST_INDEX = 2**31 - 1
 SYMMETRY_TOLERANCE = 1e-9
+
+Array = TypeVar("Array", bound=NDArray[Any])
 
 
 def sense(value: str) -> Literal["min", "max"]:
@@ -41,12 +43,12 @@ def finite_vector(
     return _frozen(vector)
 
 
-def bounds(field: str, values: ArrayLike | None, length: int, unit: str, absent: float, copy: bool) -> Vector:
+def bounds(field: str, values: Any, length: int, unit: str, absent: float, copy: bool) -> Vector:
     """`absent` is the infinity that means no bound on this side."""
     if values is None:
         values = absent
     elif isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object):
-        values = [absent if value is None else value for value in values]  # type: ignore[union-attr]
+        values = [absent if value is None else value for value in values]
     vector = _floats(field, values, copy)
     if vector.ndim == 0:
         vector = np.full(length, vector)
@@ -157,6 +159,6 @@ def _refuse_first(field: str, vector: Vector, wrong: Mask, rule: str) -> None:
         raise ModelError(f"{field}[{index}] is {vector[index]}, but {rule}", field=f"{field}[{index}]")
 
 
-def _frozen(array: Any) -> Any:
+def _frozen(array: Array) -> Array:
     array.setflags(write=False)
     return array

@@ -16,7 +16,7 @@ from solver_core.optimality import Errors
 from solver_core.problem import Point, Problem, objective_sign
 from solver_core.result import Result, finite_or_none
 
-# Progress is told this often, and whenever the run has grown by this factor, so a short solve has a curve too.
+# Progress is told this often, and whenever the run has grown by this factor, so short solves plot too.
 PROGRESS_SECONDS = 0.25
 PROGRESS_GROWTH = 1.3
 # Lines of the table come at least this far apart, and ever more seldom, so a long solve's log stays short.
@@ -24,7 +24,7 @@ LINE_SECONDS = 1.0
 LINE_SHARE_OF_RUN = 0.05
 NAMES_OF_A_RAY = 10
 LONGEST_NAME = 80
-HEADER = f"{'Iteration':>11}{'Objective':>18}{'Dual objective':>18}{'Primal':>10}{'Dual':>10}{'Gap':>10}{'Seconds':>10}"
+HEADER = "  Iteration         Objective    Dual objective    Primal      Dual       Gap   Seconds"
 
 
 class Report:
@@ -95,7 +95,7 @@ class Report:
         if result.objective is not None:
             self.log(f"Objective: {result.objective:.12g}")
         self.log(
-            f"{result.iterations:,} iterations and {result.restarts:,} restarts in {result.seconds.total:.2f} s"
+            f"{result.iterations:,} iterations, {result.restarts:,} restarts, {result.seconds.total:.2f} s"
         )
 
     def _observe(

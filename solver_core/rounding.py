@@ -2,8 +2,8 @@
 
 When a solution has entries near 1e8 and the right-hand side is small, the rounding in `A @ x` is as large as
 the tolerance, and no amount of iterating in scaled terms removes it. A few gradient steps on the residual,
-computed just as the test computes it, do: the large entries go to their best floats, and the small ones absorb
-the rest.
+computed just as the test computes it, do: the large entries go to their best floats, and the small ones
+absorb the rest.
 """
 
 import numpy as np
@@ -37,7 +37,7 @@ def _only_rounding_is_wrong(problem: Problem, assessment: Assessment, tolerance:
 
 
 def _mended(problem: Problem, x: Vector, allowed: float) -> Vector:
-    """Projected gradient steps, shared out in turn by the entries' sizes and equally among the nonzero ones."""
+    """Projected gradient steps, shared out in turn by size and equally among the nonzero entries."""
     matrix, transposed, magnitudes = problem.matrix, problem.matrix.T, problem.magnitudes()
     step_sizes = []
     for shares in (np.abs(x), np.sign(np.abs(x))):

@@ -106,7 +106,8 @@ def _crossed_bounds(model: Model) -> str | None:
     ):
         if (crossed := lower > upper).any():
             index = int(crossed.argmax())
-            return f"{label(kind, names, index)} has lower bound {lower[index]} above its upper bound {upper[index]}"
+            name = label(kind, names, index)
+            return f"{name} has lower bound {lower[index]} above its upper bound {upper[index]}"
     return None
 
 

@@ -18,7 +18,7 @@ from solver_core.errors import OutOfMemoryError
 from solver_core.problem import Point
 
 # A factorized iteration's work per entry of the factor or the matrix, beside 1 for a linearized one.
-FACTORIZED_WORK = 5
+FACTORIZED_WORK = 8
 # Fewer iterations, or factorizations, than these would not get far.
 LEAST_ITERATIONS = 1000
 LEAST_FACTORIZATIONS = 50

@@ -5,8 +5,8 @@ import math
 # Progress is a fall of the best error to this share.
 PROGRESS = 0.1
 # A run has stalled when it has grown by this factor without progress; again, each time it has doubled.
-PATIENCE = 3
-LEAST_PATIENCE = 30_000
+PATIENCE = 4
+LEAST_PATIENCE = 60_000
 # A stalled run goes back to its best point if its error is this many times the best.
 RUNAWAY = 100.0
 OVERFLOWS_SURVIVED = 3

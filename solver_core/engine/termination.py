@@ -13,8 +13,8 @@ from solver_core.problem import Point, norm
 # After a refusal the next test waits until the run is this much longer, or the error this much smaller.
 RETEST_GROWTH = 1.03
 RETEST_ERROR = 0.5
-# Rounding alone can hold the primal residual above the tolerance, and the full test can mend that. So once the
-# error has stopped falling, a point whose only fault is a primal residual this near is tested too.
+# Rounding alone can hold the primal residual above the tolerance, and the full test can mend that. So once
+# the error has stopped falling, a point whose only fault is a primal residual this near is tested too.
 NEAR = 1000.0
 STOPPED_FALLING = 1.2
 
@@ -45,7 +45,7 @@ class Termination:
         return self._goal.accept(backend.host_point(backend.columns.candidate, backend.rows.candidate), error)
 
     def _scaled_residual(self, check: Check) -> float:
-        """In the user's units a row or column of tiny entries passes the test whatever its value. Not in these."""
+        """Unscaled, a row or column of tiny entries would pass the test whatever its value."""
         backend, xp = self._backend, self._backend.xp
         primal = float(check.sums.scaled_primal_residual**0.5)
         if backend.problem.quadratic is not None:

@@ -38,9 +38,9 @@ def test_a_point_that_is_not_a_number_is_never_optimal():
 def test_rounding_in_large_entries_is_mended_but_a_real_violation_is_not():
     problem = Problem.of(Model([0, 0, 0], [[1.4146, -1, 1]], row_lower=0, row_upper=0))
     exact = np.array([2.3e8, 1.4146 * 2.3e8 + 5, 5])
-    noisy = Point(exact + [3e-7, 0, 0], np.zeros(1))
+    noisy = Point(exact + np.array([3e-7, 0, 0]), np.zeros(1))
     assert assess(problem, noisy).error > 1e-7
     mended = passing_point(problem, noisy, 1e-8)
     assert abs(problem.matrix @ mended.x)[0] <= 1e-8
     np.testing.assert_allclose(mended.x, exact, rtol=0, atol=1e-6)
-    assert passing_point(problem, Point(exact + [1e-2, 0, 0], np.zeros(1)), 1e-8) is None
+    assert passing_point(problem, Point(exact + np.array([1e-2, 0, 0]), np.zeros(1)), 1e-8) is None

@@ -98,6 +98,5 @@ class CpuBackend(HostBackend):
 
 
 def _serves(awake: Mask, wanted: Mask) -> bool:
-    return not (wanted > awake).any() and np.count_nonzero(wanted) >= (1 - IDLE_SHARE) * np.count_nonzero(
-        awake
-    )
+    few_idle = np.count_nonzero(wanted) >= (1 - IDLE_SHARE) * np.count_nonzero(awake)
+    return bool(few_idle and not (wanted > awake).any())

@@ -50,7 +50,9 @@ class HostBackend(Backend):
                 columns.candidate, columns.drift, columns.steps, *columns.bounds, columns.factors,
                 cost, self.prices, self.drift_prices,
             ),
-            *checks.sum_rows(rows.candidate, rows.drift, rows.steps, *rows.bounds, rows.factors, self.activities),
+            *checks.sum_rows(
+                rows.candidate, rows.drift, rows.steps, *rows.bounds, rows.factors, self.activities
+            ),
         )  # fmt: skip
 
     def close(self) -> None:

@@ -1,6 +1,6 @@
 """The fused EPR kernels. A tile's products stay in the first-level cache, and its update runs in SIMD."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numba import prange
@@ -12,6 +12,8 @@ from solver_core.jit import float_kernel, inlined, parallel_kernel
 
 TILE = 64  # slices
 ONE, TWO, THREE, WIDTH = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(LANES)
+
+Slice: TypeAlias = Any  # its number, as int64: a plain 0 would be a literal type, and compile the sweep twice
 
 
 class Half(NamedTuple):
@@ -58,7 +60,7 @@ def iterate_on_threads(
 
 
 @float_kernel
-def _sweep(half: Half, across: Vector, products: Vector, first: int, last: int) -> None:
+def _sweep(half: Half, across: Vector, products: Vector, first: Slice, last: Slice) -> None:
     starts, indices, values, short_slices = half[:4]
     while first < last:
         short = first < short_slices

@@ -7,7 +7,7 @@ from solver_core.engine.check import Check
 
 
 class Penalty(ABC):
-    """Keeps `backend.columns.steps` (tau) and `backend.rows.steps` (eta) valid: `||eta^.5 A tau^.5|| <= 1`."""
+    """Keeps the columns' steps (tau) and the rows' (eta) valid: `||eta^.5 A tau^.5|| <= 1`."""
 
     # Whether a stall may send the run back to its best point. The papers' rules run as written.
     safeguarded = False

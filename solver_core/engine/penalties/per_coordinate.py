@@ -1,7 +1,7 @@
 """A step size for every row and column.
 
-For any positive weights p and q, `tau = sigma p / |A|'q` and `eta = q / (sigma |A| p)` are valid steps, by the
-Schur test. The best weights are the distances still to go, so they follow the movement of recent epochs:
+For any positive weights p and q, `tau = sigma p / |A|'q` and `eta = q / (sigma |A| p)` are valid steps, by
+the Schur test. The best weights are the distances still to go, so they follow the movement of recent epochs:
 columns resting on a bound and slack rows then stop limiting the steps of those that matter.
 
 Convergence is proved only for weights that stand still. So at each stall they change half as fast as before,
@@ -27,14 +27,13 @@ LARGEST_SIGMA_CHANGE = 10.0
 SIGMA_LIMITS = (1e-30, 1e30)
 STALLS_TO_FREEZE = 4
 
-# Sigma feeds on itself: a smaller one makes y move more and x less, which asks for a smaller one still. Once x
-# has converged nothing ends that, and rounding in Ax, times a huge eta, throws y about. Two things stop it.
+# Sigma feeds on itself: a smaller one makes y move more and x less, which asks for a smaller one still. Once
+# x has converged nothing ends that, and rounding in Ax, times a huge eta, throws y about. Two things stop it.
 # Movement is never taken to be less than this share of the point,
 ROUNDING = 1e-13
 # and when one side's residual is this many times the other's, sigma is pushed in that side's favour.
 LOPSIDED = 1e5
 PUSH = 2.0
-FP = 1
 
 # The first weight of a coordinate that a warm start has at rest.
 RESTING_WEIGHT = 0.1
@@ -132,5 +131,5 @@ def _movement(side: Side) -> Vector:
 
 def _follow(weights: Vector, movement: Vector, gain: float) -> Vector:
     """Against the mean: against the root mean square, one runaway would put all others on the floor."""
-    target = movement / float((movement**FP).mean() ** (1 / FP)) + WEIGHT_FLOOR
+    target = movement / float(movement.mean()) + WEIGHT_FLOOR
     return weights * (target / weights) ** gain
