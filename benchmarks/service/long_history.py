@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
-from urllib.parse import quote
+from unittest.mock import patch
 
 import numpy as np
 
@@ -12,19 +12,27 @@ from benchmarks.service.figures import Figure, milliseconds
 from benchmarks.service.models import WORKSHOP
 from benchmarks.service.processes import Service
 from jobstore.attempts import Attempts, Ending, Report
-from jobstore.database import Database, embedded_socket
+from jobstore.database import Database
 from jobstore.jobs import Jobs, Submission
 from jobstore.keys import Caps
 from jobstore.records import NOBODY, Spec, new_job_id
 from jobstore.settings import Settings
 from jobstore.store import Store
+from jobstore.totals import read_totals
 
 FEW, MANY = 1_000, 100_000
 REPEATS = 300
+BULK_JOBS = 200
 # Two equal services differ by up to this much from run to run.
 NOISE_RATIO = 1.1
 
 _SPEC = Spec("workshop", {"format": "json", "rows": 3, "columns": 2, "nonzeros": 4}, {})
+_PROGRESS = {
+    "iteration": 150,
+    **dict.fromkeys(
+        ("seconds", "objective", "dual_objective", "primal_residual", "dual_residual", "gap"), 1 / 3
+    ),
+}
 _ENDING = Ending("finished", summary={"status": "optimal", "objective": 36.0}, warnings=[])
 _REQUESTS: dict[str, Callable[[Api], object]] = {
     "list the newest 50": lambda api: api.get("/v1/jobs").raise_for_status(),
@@ -54,29 +62,36 @@ def _timed(request: Callable[[Api], object], api: Api) -> float:
 
 
 def _fill(service: Service, count: int) -> int:
-    """Takes jobs through their real states, each with an empty folder in the store. Returns bytes used."""
-    # Reached by URL, the embedded Redis is not synced to disk for each job.
-    url = f"unix://{quote(str(embedded_socket(service.data_dir)))}"
-    settings = Settings.load(data_dir=service.data_dir, redis_url=url)
+    """Adds ended jobs, each with an empty folder in the store, and returns how much Redis grew.
+
+    The scripts that take one job through its states are recorded, and sent again in bulk under other ids.
+    """
+    settings = Settings.load(data_dir=service.data_dir)
     with closing(Database(settings)) as database:
-        jobs, attempts = Jobs(database, Store(settings)), Attempts(database)
-        before = database.redis.info("memory")["used_memory"]
-        for _ in range(count):
-            jobs.stage(job_id := new_job_id())
-            (service.data_dir / "store" / "jobs" / job_id).mkdir(parents=True)
-            jobs.submit(
-                Submission(id=job_id, owner=NOBODY, spec=_SPEC, warnings=[], stored_bytes=0), Caps(count)
-            )
-            job = attempts.claim("filler", "cpu")
-            assert job is not None
-            attempts.report(job, Report(number=1, progress=[_PROGRESS], ending=_ENDING))
-            database.run("archive", id=job_id)
+        jobs, before = Jobs(database, Store(settings)), database.redis.info("memory")["used_memory"]
+        _run_one(jobs)  # Loads the scripts.
+        with patch.object(database.redis, "evalsha", wraps=database.redis.evalsha) as recorder:
+            recorded_id = _run_one(jobs).encode()
+        steps = [call.args for call in recorder.call_args_list]
+        with database.redis.pipeline(transaction=False) as bulk:
+            for number in range(2, count):
+                job_id = new_job_id()
+                (service.data_dir / "store" / "jobs" / job_id).mkdir(parents=True)
+                for script, keys, request, *rest in steps:
+                    bulk.evalsha(script, keys, request.replace(recorded_id, job_id.encode()), *rest)
+                if number % BULK_JOBS == 0:
+                    bulk.execute()
+            bulk.execute()
+        assert read_totals(database).jobs_by_state["finished"] == count
         return int(database.redis.info("memory")["used_memory"] - before)
 
 
-_PROGRESS = {
-    "iteration": 150,
-    **dict.fromkeys(
-        ("seconds", "objective", "dual_objective", "primal_residual", "dual_residual", "gap"), 1 / 3
-    ),
-}
+def _run_one(jobs: Jobs) -> str:
+    attempts, job_id = Attempts(jobs.database), new_job_id()
+    jobs.stage(job_id)
+    jobs.submit(Submission(id=job_id, owner=NOBODY, spec=_SPEC, warnings=[], stored_bytes=0), Caps(1))
+    job = attempts.claim("filler", "cpu")
+    assert job is not None
+    attempts.report(job, Report(number=1, progress=[_PROGRESS], ending=_ENDING))
+    jobs.database.run("archive", id=job_id)
+    return job_id
