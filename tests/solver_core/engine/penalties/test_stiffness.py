@@ -51,4 +51,4 @@ def test_weights_that_rounding_would_spoil_are_drawn_together():
     backend.iterate(2)
     backend.measure()
     assert 100 * SOFTEST < backend.weights.min() < STIFFEST
-    assert (backend.columns.candidate < 0).all()
+    assert backend.columns.candidate.sum() == pytest.approx(-1, abs=1e-5)
