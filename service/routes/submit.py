@@ -16,7 +16,6 @@ from service.problems import ProblemError
 from service.routes.parameters import Wait
 from service.schemas import Job
 from service.uploads import received
-from solver_core.errors import OptionError
 from solver_core.options import Options
 
 router = APIRouter(tags=["Jobs"])
@@ -73,13 +72,9 @@ async def submit_job(
 
 
 def _options_in(request: Request) -> dict[str, str]:
-    """Refuses a bad option before the upload. Whether options fit together depends on the body's as well."""
+    """Refuses a bad option before the upload."""
     query = {name: value for name, value in request.query_params.items() if name != "wait"}
-    try:
-        Options.parse(query)
-    except OptionError as error:
-        if error.field is not None:
-            raise
+    Options.parse(query)
     return query
 
 

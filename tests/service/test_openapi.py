@@ -12,8 +12,8 @@ from solver_core.options import Options
 from solver_core.result import Result
 from tests.support.service_models import WORKSHOP
 
-# A schema cannot say that a model's arrays must fit together, so requests that match it may be refused. And
-# the readers accept more than it says, such as any letter case in `sense`.
+# A schema cannot say that a model's arrays or its options must fit together, so a request that matches it may
+# be refused. And the readers accept more than it says, such as any letter case in `sense`.
 CHECKS = (
     "not_a_server_error,status_code_conformance,content_type_conformance,response_headers_conformance,"
     "response_schema_conformance,unsupported_method"
@@ -49,7 +49,16 @@ def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(open_service,
         f'[[operations]]\ninclude-method = "GET"\nparameters = {{ id = "{job_id}" }}\n'
     )
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{open_service.url}/openapi.json"]
-    options = ["--checks", CHECKS, "--phases", "examples,fuzzing", "--max-examples", "12", "--seed", "1"]
+    options = [
+        "--checks",
+        CHECKS,
+        "--phases",
+        "examples,fuzzing,stateful",
+        "--max-examples",
+        "12",
+        "--seed",
+        "1",
+    ]
     options += ["--suppress-health-check", "all", "--no-color"]
     run = subprocess.run(
         command + options, cwd=tmp_path, env={**os.environ, "NO_PROXY": "*"}, capture_output=True, text=True
