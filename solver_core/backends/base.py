@@ -106,6 +106,10 @@ class Backend(ABC):
     def narrow(self) -> None:  # noqa: B027
         """After a check, the backend may set aside what will not move before the next."""
 
+    def share_iterated(self) -> float:
+        """Of the whole problem's work, in the last iterations."""
+        return 1.0
+
     @abstractmethod
     def check_cost(self) -> float:
         """About how many iterations one check costs. It follows from sizes, so that runs repeat exactly."""

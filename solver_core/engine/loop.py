@@ -49,6 +49,7 @@ class Engine:
     def __init__(self, task: Task, variant: Variant, backend: Backend, start: Point | None) -> None:
         self._task, self._variant, self._backend, self._budget = task, variant, backend, task.budget
         self.iterations = 0
+        self.work = 0.0  # in iterations on the whole problem
         self._part = 2
         self._epoch, self._safeguard = Epoch(), Safeguard()
         self._termination = Termination(task.goal, backend)
@@ -122,5 +123,6 @@ class Engine:
             if count > 1:
                 self._part = max(2, int(SECONDS_PER_PART / max(pace, 1e-9)))
             self.iterations += count
+            self.work += count * backend.share_iterated()
             budget.iterations += count
             left = 0 if budget.interruption() else left - count

@@ -18,7 +18,7 @@ from solver_core.errors import OutOfMemoryError
 from solver_core.problem import Point
 
 # A factorized iteration's work per entry of the factor or the matrix, beside 1 for a linearized one.
-FACTORIZED_WORK = 8
+FACTORIZED_WORK = 5
 # Fewer iterations, or factorizations, than these would not get far.
 LEAST_ITERATIONS = 1000
 LEAST_FACTORIZATIONS = 50
@@ -43,14 +43,14 @@ class Relay:
                 self._task, self._first, self._open.enter_context(self._backend(self._first)), start
             )
             while (outcome := engine.run()) is None:
-                if self._can_help and (outcome := self._help(engine.iterations)) is not None:
+                if self._can_help and (outcome := self._help(engine)) is not None:
                     break
             if outcome.status == "optimal" or outcome.point is None:
                 return outcome
             return replace(outcome, point=self._keep(engine))
 
-    def _help(self, spent: int) -> Outcome | None:
-        if (iterations := self._affordable(spent)) < LEAST_ITERATIONS:
+    def _help(self, stalled: Engine) -> Outcome | None:
+        if (iterations := self._affordable(stalled.work)) < LEAST_ITERATIONS:
             return None
         assert self._helper_backend is not None
         self._log("Progress has stalled; trying the factorized step")
@@ -64,11 +64,11 @@ class Relay:
         self._log("Back to the linearized step")
         with self._backend(self._first) as backend:
             finisher = Engine(self._task, self._first, backend, self._helper.best.point())
-            outcome = finisher.run(FINISHING_SHARE * spent)
+            outcome = finisher.run(FINISHING_SHARE * stalled.iterations)
             self._keep(finisher)
         return None if outcome is None or outcome.status == "numerical_error" else outcome
 
-    def _affordable(self, spent: int) -> float:
+    def _affordable(self, spent: float) -> float:
         """How many factorized iterations cost as much as `spent` linearized ones."""
         from solver_core.backends.cpu.steps.factorized import FactorizedBackend
         from solver_core.ldl.factorization import Interrupted

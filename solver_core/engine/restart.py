@@ -9,8 +9,8 @@ LONG_EPOCH = 0.2
 SHORTEST_BLOCK = 50
 LONGEST_BLOCK = 2000
 # Checks should take about this share of the time, but not be further apart than a share of the run so far.
-CHECK_SHARE_OF_TIME = 0.15
-BLOCK_SHARE_OF_RUN = 0.025
+CHECK_SHARE_OF_TIME = 0.2
+BLOCK_SHARE_OF_RUN = 0.05
 
 
 class Epoch:

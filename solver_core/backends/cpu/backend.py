@@ -7,7 +7,7 @@ from solver_core.backends.base import Sums
 from solver_core.backends.cpu import checks, resting
 from solver_core.backends.cpu.host import HostBackend
 from solver_core.backends.cpu.threads import iterate_on_threads
-from solver_core.backends.cpu.working_set import WorkingSet
+from solver_core.backends.cpu.working_set import ROW_WORK, WorkingSet
 from solver_core.engine.scaling import ScaledProblem
 
 # What a check and a new working set cost, in the units of `WorkingSet.work`.
@@ -77,6 +77,10 @@ class CpuBackend(HostBackend):
         self._choose(columns, rows)
         resting.settle_columns(self.columns, self._column_watch.awake)
         resting.settle_rows(self.rows, self._row_watch.awake)
+
+    def share_iterated(self) -> float:
+        whole = 1 + 2 * len(self.problem.by_row.values) + ROW_WORK * (len(self.cost) + len(self.activities))
+        return 1.0 if self._working_set is None else self._working_set.work / whole
 
     def check_cost(self) -> float:
         return 1.0 if self._working_set is None else self._check_work / (1 + self._working_set.work)

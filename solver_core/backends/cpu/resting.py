@@ -10,7 +10,7 @@ from solver_core.arrays import Mask, Vector
 from solver_core.backends.base import Side
 from solver_core.jit import kernel
 
-MARGIN_FACTOR = 4.0
+MARGIN_FACTOR = 2.5
 MARGIN_DECAY = 0.7
 
 

@@ -16,8 +16,6 @@ from solver_core.engine.check import Check
 from solver_core.engine.penalties.base import Penalty
 from solver_core.problem import dot
 
-FIRST_REBALANCE = 400
-REBALANCE_GAP = 200
 # The share of the way, in logarithms, that the weights and sigma go toward what the last epoch suggests.
 WEIGHT_GAIN = 0.4
 SIGMA_GAIN = 0.5
@@ -61,14 +59,12 @@ class PerCoordinate(Penalty):
         super().__init__(backend)
         columns, rows = backend.xp.ones_like(backend.cost), backend.xp.ones_like(backend.rows.steps)
         self._balance = self._remembered = Balance(columns, rows, columns, rows, 1.0)  # valid after scaling
-        self._next_rebalance = FIRST_REBALANCE
         self._agility = 1.0
 
     def begin(self, warm: bool) -> None:
         """A warm start shows which coordinates are at rest, and how large the others are."""
         balance, xp, columns = self._balance, self.backend.xp, self.backend.columns
         if warm:
-            self._next_rebalance = 0
             inside = (columns.candidate > columns.bounds.lower) & (columns.candidate < columns.bounds.upper)
             x, y = xp.where(inside, abs(columns.candidate), 0.0), abs(self.backend.rows.candidate)
             if balance.ratio(x, y) is not None:
@@ -85,8 +81,7 @@ class PerCoordinate(Penalty):
         ratio = balance.ratio(dx, dy)
         change = 1.0 if ratio is None else (ratio / balance.sigma) ** SIGMA_GAIN
         sigma = balance.sigma * _guarded(change, check.sums) ** self._agility
-        if ratio is not None and check.iteration >= self._next_rebalance:
-            self._next_rebalance = check.iteration + REBALANCE_GAP
+        if ratio is not None:
             gain = self._agility * WEIGHT_GAIN
             balance = self._weighted(
                 _follow(balance.column_weights, dx, gain), _follow(balance.row_weights, dy, gain)

@@ -23,38 +23,38 @@ def rule():
     return rule
 
 
-def run_epoch(rule, number):
+def run_epoch(rule):
     backend = rule.backend
     backend.iterate(20)
-    rule.update(Check.of(1000 * number, backend.measure(), backend.problem, 0.0, Norms.of(PROBLEM)))
+    rule.update(Check.of(20, backend.measure(), backend.problem, 0.0, Norms.of(PROBLEM)))
     backend.restart(backend.columns.candidate, backend.rows.candidate)
     return backend.columns.steps.copy(), backend.rows.steps.copy()
 
 
 def test_steps_spread_out_and_stay_valid(rule):
     matrix = dense(rule.backend.problem.by_row, 40)
-    for number in range(1, 12):
-        tau, eta = run_epoch(rule, number)
+    for _ in range(12):
+        tau, eta = run_epoch(rule)
         assert np.linalg.norm(np.sqrt(eta)[:, None] * matrix * np.sqrt(tau), 2) <= 1 + 1e-12
     assert tau.max() > 20 * tau.min()
 
 
 def test_sigma_does_not_run_away_long_after_convergence(rule):
-    for number in range(1, 600):
-        run_epoch(rule, number)
+    for _ in range(600):
+        run_epoch(rule)
     assert 1e-5 < rule.sigma < 1e5
 
 
 def test_after_enough_stalls_the_steps_stand_still(rule):
-    before = run_epoch(rule, 1)
+    before = run_epoch(rule)
     rule.calm(STALLS_TO_FREEZE)
-    np.testing.assert_array_equal(np.concatenate(run_epoch(rule, 2)), np.concatenate(before))
+    np.testing.assert_array_equal(np.concatenate(run_epoch(rule)), np.concatenate(before))
 
 
 def test_recall_brings_back_the_remembered_steps(rule):
-    tau, _ = run_epoch(rule, 1)
+    tau, _ = run_epoch(rule)
     rule.remember()
-    assert not np.array_equal(run_epoch(rule, 2)[0], tau)
+    assert not np.array_equal(run_epoch(rule)[0], tau)
     rule.recall()
     np.testing.assert_array_equal(rule.backend.columns.steps, tau)
 
