@@ -1,9 +1,6 @@
 """A model as the body of a request: streamed, compressed when that pays, and repeatable."""
 
 import io
-import os
-import shutil
-import tempfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,6 +9,7 @@ from functools import partial
 from typing import IO, TYPE_CHECKING, Any
 
 from ergolp.arguments import Source, is_file
+from solver_core.formats.sources import seekable
 
 if TYPE_CHECKING:
     from solver_core.model import Model
@@ -54,7 +52,7 @@ class Upload:
 @contextmanager
 def upload_of(source: Source) -> Iterator[Upload]:
     with ExitStack() as stack:
-        yield _of_file(_seekable(source, stack)) if is_file(source) else _of_model(source)
+        yield _of_file(seekable(source, stack)) if is_file(source) else _of_model(source)
 
 
 def _of_model(model: "Model | Any") -> Upload:
@@ -75,21 +73,6 @@ def _of_file(file: IO[bytes]) -> Upload:
         return iter(partial(file.read, CHUNK_BYTES), b"")
 
     return Upload(chunks, file.seek(0, io.SEEK_END) - start, head.startswith(COMPRESSED_SIGNATURES))
-
-
-def _seekable(source: Any, stack: ExitStack) -> IO[bytes]:
-    """A pipe can be read only once, so a retry needs a copy of it."""
-    if isinstance(source, bytes | bytearray | memoryview):
-        return io.BytesIO(source)
-    if isinstance(source, io.TextIOBase):
-        raise TypeError("a model file must be opened in binary mode")
-    file = stack.enter_context(open(source, "rb")) if isinstance(source, str | os.PathLike) else source  # noqa: SIM115
-    if file.seekable():
-        return file
-    copy = stack.enter_context(tempfile.SpooledTemporaryFile(CHUNK_BYTES))  # noqa: SIM115
-    shutil.copyfileobj(file, copy, CHUNK_BYTES)
-    copy.seek(0)
-    return copy
 
 
 def _gathered(pieces: Iterable[bytes]) -> Iterator[bytes]:

@@ -1,8 +1,6 @@
 """Read a model from MPS, LP format or JSON. Compression, encoding and format are told from the bytes."""
 
-import io
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
@@ -22,7 +20,8 @@ from solver_core.formats.lp.reader import read_lp
 from solver_core.formats.messages import Warnings
 from solver_core.formats.mps.reader import NotFreeFormatError, read_mps
 from solver_core.formats.name_table import FIRST_CAPACITY
-from solver_core.formats.unpacking import CHUNK_BYTES, unpacked_chunks
+from solver_core.formats.sources import seekable
+from solver_core.formats.unpacking import unpacked_chunks
 from solver_core.model import Model
 
 DEFAULT_LIMITS = Limits()
@@ -43,7 +42,7 @@ def read_model(
     """Read a path, the bytes of a file, or an open binary file. Raises ModelError or ModelTooLargeError."""
     # A sum that overflows is refused by Model, which names the place.
     with ExitStack() as stack, np.errstate(over="ignore", invalid="ignore"):
-        file = _seekable(source, limits, stack)
+        file = seekable(source, stack, limits.max_unpacked_bytes)
         start = file.tell()
         try:
             return _read(file, limits, fixed_columns=False)
@@ -99,23 +98,3 @@ def _head(text: Iterator[bytes]) -> bytes:
             break
         head += chunk
     return head
-
-
-def _seekable(
-    source: str | os.PathLike[str] | bytes | BinaryIO, limits: Limits, stack: ExitStack
-) -> IO[bytes]:
-    """A zip file, and an MPS file that turns out to be fixed, cannot be read in one pass."""
-    if isinstance(source, bytes | bytearray | memoryview):
-        return io.BytesIO(source)
-    if isinstance(source, io.TextIOBase):
-        raise TypeError("a model file must be opened in binary mode")
-    file = stack.enter_context(open(source, "rb")) if isinstance(source, str | os.PathLike) else source  # noqa: SIM115
-    if file.seekable():
-        return file
-    copy = stack.enter_context(tempfile.SpooledTemporaryFile(CHUNK_BYTES))  # noqa: SIM115
-    while chunk := file.read(CHUNK_BYTES):
-        copy.write(chunk)
-        if copy.tell() > limits.max_unpacked_bytes:
-            break  # Refused by its size as soon as it is read.
-    copy.seek(0)
-    return copy
