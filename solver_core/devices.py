@@ -49,6 +49,12 @@ def choose(wanted: str) -> Kind:
     return "cuda" if survey.gpus else "cpu"
 
 
+def gpu_fault() -> str | None:
+    """Why no GPU can be used on a machine that seems to have one."""
+    survey = discovery.survey()
+    return survey.obstacle if survey.is_fault else None
+
+
 def running_on(kind: str) -> AbstractContextManager[None]:
     """Around a solve. A GPU's faults leave it as OutOfMemoryError or DeviceError, and its memory is freed."""
     return faults.explained() if kind == "cuda" else nullcontext()

@@ -50,6 +50,8 @@ def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start 
         f"Method {variant.method}, step {variant.step}, penalty {variant.penalty}, "
         f"device {variant.device}, tolerance {options.tolerance:g}"
     )
+    if options.device == "auto" and (obstacle := devices.gpu_fault()):
+        report.log(f"The GPU is not used: {obstacle}")
     if model.quadratic is not None and not prove_convex(model, budget.interruption):
         report.warn(
             "there was no room or time to prove the objective convex; a search found no sign that it is not"
