@@ -131,6 +131,15 @@ class SolveWorker(SimpleWorker):
     def get_heartbeat_ttl(self, job: Job, working_time: float = 0.0) -> int:
         return self._lease_seconds
 
+    def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
+        """RQ would quit if Redis were away just after a job. The next claim finds that out, and waits."""
+        with suppress(RedisError):
+            super().heartbeat(timeout, pipeline)
+
+    def check_for_suspension(self, burst: bool) -> None:
+        with suppress(RedisError):
+            super().check_for_suspension(burst)
+
     def register_birth(self) -> None:
         """After an outage, the same worker is born again."""
         self.connection.delete(self.key)

@@ -71,20 +71,24 @@ def test_the_log_moves_to_the_store_and_a_delete_empties_it(hosts):
 
 
 def test_while_redis_is_away_the_api_says_503_and_then_all_recover_by_themselves(hosts):
-    running = hosts.one.once(hosts.one.submit(named("nap 1")), is_running)
+    running = hosts.one.submit(named("nap 1"))
+    eventually(lambda: "Napping" in hosts.one.part(running, "log").text)
     hosts.redis.kill()
-    for reply in (hosts.one.get("/v1/jobs"), hosts.two.offer(WORKSHOP), hosts.one.get("/readyz")):
-        problem(reply, 503, "redis_unavailable")
-    assert hosts.one.status_of("/healthz") == 200
-    assert "ergolp_redis_up 0.0" in hosts.one.get("/metrics").text
-    eventually(lambda: "result-1.zip" in hosts.s3.files_of(running), what="the solve to end meanwhile")
-
-    hosts.redis.start()
+    try:
+        for reply in (hosts.one.get("/v1/jobs"), hosts.two.offer(WORKSHOP), hosts.one.get("/readyz")):
+            problem(reply, 503, "redis_unavailable")
+        assert hosts.one.status_of("/healthz") == 200
+        assert "ergolp_redis_up 0.0" in hosts.one.get("/metrics").text
+        eventually(lambda: "result-1.zip" in hosts.s3.files_of(running), what="the solve to end meanwhile")
+    finally:
+        hosts.redis.start()
     job = hosts.two.ended(running)
     assert (job["state"], job["attempts"]) == ("finished", 1)
     assert hosts.one.solve(WORKSHOP)["state"] == "finished"
     eventually(lambda: states(hosts.two) == ["idle", "idle"])
-    assert not [part for part in hosts.apis + hosts.workers if "test-password" in part.output()]
+    for part in hosts.apis + hosts.workers:
+        assert "test-password" not in part.output()
+        assert "Traceback" not in part.output()
 
 
 def test_a_redis_with_no_memory_left_refuses_new_jobs_clearly(hosts):
