@@ -1,9 +1,11 @@
 """Threads, used only while they pay. They never change a result, only its time."""
 
+import os
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from itertools import pairwise
 
 import numba
@@ -23,6 +25,12 @@ TRIAL_ITERATIONS = 4
 
 # Numba's fallback threading layer aborts the process if two solves enter it at once.
 _NUMBA_THREADS = threading.Lock()
+
+
+@cache
+def _first_to_use_threads() -> int:
+    """The id of that process. GNU OpenMP aborts a forked child that uses threads after its parent has."""
+    return os.getpid()
 
 
 def available_threads() -> int:
@@ -81,6 +89,9 @@ class Team:
 
 
 def iterate_on_threads(working_set: WorkingSet, count: int, threads: int) -> None:
+    if _first_to_use_threads() != os.getpid():
+        iteration.iterate(working_set.columns, working_set.rows, count)
+        return
     column_cuts, row_cuts = working_set.cuts(threads)
     products = np.empty((threads, iteration.TILE * LANES))
     callers = numba.get_num_threads()

@@ -1,5 +1,8 @@
 """The compiled kernels against the formulas written out densely."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -100,3 +103,18 @@ def test_setting_aside_saves_most_of_the_work_and_changes_no_answer(monkeypatch)
         assert_proven(model, results[-1])
     assert results[0].objective == pytest.approx(results[1].objective, abs=1e-7)
     assert work[0] < work[1] / 2
+
+
+FORKING = """
+import os
+from solver_core.solve import warm_up
+warm_up()
+if (child := os.fork()) == 0:
+    warm_up()
+    os._exit(0)
+raise SystemExit(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+"""
+
+
+def test_a_forked_child_can_solve_after_its_parent_has_used_threads():
+    subprocess.run([sys.executable, "-c", FORKING], check=True)
