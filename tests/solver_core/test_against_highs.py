@@ -19,7 +19,9 @@ def test_status_and_objective_agree(flavour, scaled, presolve):
         result = solved(model, presolve=presolve)
         assert result.status == status, seed
         if status == "optimal":
-            assert result.objective == pytest.approx(objective, rel=1e-6, abs=1e-6), seed
+            # In bad units the test of optimality pins the objective only to 1000 times the tolerance.
+            slack = 1e-5 if scaled else 1e-6
+            assert result.objective == pytest.approx(objective, rel=slack, abs=slack), seed
         assert_proven(model, result)
 
 
