@@ -66,7 +66,7 @@ def peak_of_a_solve(family: str, nonzeros: int, presolve: bool) -> int:
     from solver_core.options import Options
     from solver_core.solve import solve
 
-    solve(FAMILIES[family](nonzeros, 0), Options(device="cpu", presolve=presolve, iteration_limit=600))
+    solve(FAMILIES[family](nonzeros, 0), Options(device="cpu", presolve=presolve, iteration_limit=120))
     return peak_bytes()
 
 
@@ -79,7 +79,7 @@ def main() -> None:
     arguments = parser.parse_args()
     header = [
         "Nonzeros", "Iteration, ns per nonzero", "Iteration / SciPy's two products", "Speed-up on 2 threads",
-        "Set-up, ns per nonzero", "Peak MB", "Peak MB with presolve", "400 MB + 150 B per nonzero",
+        "Set-up, ns per nonzero", "Peak MB, presolve off", "Peak MB, presolve on", "400 MB + 150 B per nonzero",
     ]  # fmt: skip
     print("|", " | ".join(header), "|\n|" + " ---: |" * len(header))
     for millions in arguments.millions:

@@ -24,6 +24,11 @@ RULES_OFF = DEPENDENT_EQUATIONS | ZERO_COST_SINGLETON | DUAL_FIXING_PROBING | FO
 # Stopped at this share of the time limit, presolve keeps the reductions it has made.
 SHARE_OF_TIME = 0.25
 
+# HiGHS's presolve takes more memory than the whole solve, and often more time. So a model this large is
+# spared it unless this share of its rows and columns are of the kinds that presolve surely removes.
+LARGE_MODEL = 1_000_000
+PROMISING_SHARE = 0.02
+
 FAR = 1e18
 
 _STATUS = highspy.HighsPresolveStatus
@@ -60,7 +65,7 @@ class Reduction:
 
 def presolve(problem: Problem, budget: Budget) -> Reduction | Verdict | None:
     """None if there is nothing to gain."""
-    if problem.quadratic is not None or (solver := highs.load(problem)) is None:
+    if problem.quadratic is not None or not _is_promising(problem) or (solver := highs.load(problem)) is None:
         return None
     solver.setOptionValue("presolve_rule_off", RULES_OFF)
     with budget.at_most(SHARE_OF_TIME * budget.seconds_left):
@@ -71,3 +76,14 @@ def presolve(problem: Problem, budget: Budget) -> Reduction | Verdict | None:
     if status == _STATUS.kUnboundedOrInfeasible:
         return "infeasible_or_unbounded"
     return Reduction(solver) if status in (_STATUS.kReduced, _STATUS.kReducedToEmpty) else None
+
+
+def _is_promising(problem: Problem) -> bool:
+    matrix, rows, columns = problem.matrix, problem.rows, problem.columns
+    if matrix.nnz < LARGE_MODEL:
+        return True
+    row_lengths = np.bincount(matrix.indices, minlength=matrix.shape[0])
+    free_rows = np.isinf(rows.lower) & np.isinf(rows.upper)
+    easy_rows = (row_lengths <= np.where(rows.lower == rows.upper, 2, 1)) | free_rows
+    easy_columns = (np.diff(matrix.indptr) <= 1) | (columns.lower == columns.upper)
+    return bool(easy_rows.sum() + easy_columns.sum() >= PROMISING_SHARE * sum(matrix.shape))

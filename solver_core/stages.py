@@ -64,7 +64,7 @@ class Stages:
                 f"Presolved to {size(matrix.shape, matrix.nnz)} in {self.presolve_seconds:.2f} s"
             )
         elif reduction is None and self._problem.quadratic is None:
-            self._report.log("Presolve left the model as it is")
+            self._report.log("Presolve found too little to remove")
         return reduction
 
     def _solve_original(self, start: Point | None) -> Outcome:

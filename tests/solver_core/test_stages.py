@@ -1,15 +1,17 @@
 """Presolve, and what happens when it is wrong."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from benchmarks.families import multicommodity
+from benchmarks import families
 from solver_core import stages
 from solver_core.budget import Budget
 from solver_core.hooks import Hooks
 from solver_core.model import Model
 from solver_core.presolve import Reduction, presolve
-from solver_core.problem import Point, Problem
+from solver_core.problem import Box, Point, Problem
 from tests.solver_core.lps import assert_proven, by_highs, random_lp, solved, workshop
 
 
@@ -28,7 +30,7 @@ def test_an_entry_that_highs_would_drop_is_kept():
 
 
 def test_a_cancel_during_presolve_ends_the_solve():
-    result = solved(multicommodity(200_000), Hooks(cancelled=lambda: True))
+    result = solved(families.multicommodity(200_000), Hooks(cancelled=lambda: True))
     assert (result.status, result.iterations) == ("cancelled", 0)
 
 
@@ -61,3 +63,12 @@ def test_the_presolved_matrix_is_sorted_before_the_kernels_share_it():
     ]
     for matrix in (reduction.problem.matrix for reduction in reductions):
         assert all((np.diff(rows) > 0).all() for rows in np.split(matrix.indices, matrix.indptr[1:-1]))
+
+
+def test_a_large_model_is_presolved_only_if_it_looks_reducible(monkeypatch):
+    monkeypatch.setattr("solver_core.presolve.LARGE_MODEL", 1000)
+    plain = Problem.of(families.random_lp(20_000))
+    assert presolve(plain, Budget(60)) is None
+    lower, upper = plain.columns.lower, plain.columns.upper.copy()
+    upper[::10] = lower[::10]
+    assert presolve(replace(plain, columns=Box(lower, upper)), Budget(60)) is not None
