@@ -15,7 +15,8 @@ import numpy as np
 from benchmarks.families import FAMILIES
 from benchmarks.processes import MEGABYTE, in_fresh_process, peak_bytes
 
-ROUNDS = 7
+# Small models get more rounds: on a shared host, memory's speed varies from second to second.
+LEAST_ROUNDS, NONZEROS_OF_ALL_ROUNDS = 5, 50_000_000
 ITERATIONS = 10
 ALLOWED_BYTES, ALLOWED_BYTES_PER_NONZERO = 400e6, 150
 
@@ -53,7 +54,7 @@ def timings(family: str, nonzeros: int) -> dict[str, float]:
         "two": partial(two.iterate, ITERATIONS),
     }
     least = dict.fromkeys(rivals, np.inf)
-    for _ in range(ROUNDS):
+    for _ in range(max(LEAST_ROUNDS, NONZEROS_OF_ALL_ROUNDS // nonzeros)):
         for name, run in rivals.items():
             began = time.perf_counter()
             run()

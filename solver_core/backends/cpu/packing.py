@@ -89,12 +89,21 @@ def sort_by_length(lengths: Positions) -> Order:
     return Order(members, positions, starts, short_slices)
 
 
-@kernel
 def pack(matrix: Csr, order: Order, positions_across: Positions, across: Vector, rest: Vector) -> Packed:
     """Copy the ordered rows. `rest` receives each one's product with the part of `across` left out."""
+    # NumPy asks the system for huge pages, and Numba does not.
+    size = LANES * int(order.starts[-1])
+    packed = Packed(order.starts, np.zeros(size, np.uint32), np.zeros(size), order.short_slices)
+    _fill(matrix, order, positions_across, across, rest, packed)
+    return packed
+
+
+@kernel
+def _fill(
+    matrix: Csr, order: Order, positions_across: Positions, across: Vector, rest: Vector, packed: Packed
+) -> None:
     starts, indices, values = matrix
-    size = LANES * np.int64(order.starts[-1])
-    packed_indices, packed_values = np.zeros(size, np.uint32), np.zeros(size)
+    packed_indices, packed_values = packed.indices, packed.values
     first_long = order.short_slices * LANES
     for position in range(len(order.members)):
         i = order.members[position]
@@ -113,4 +122,3 @@ def pack(matrix: Csr, order: Order, positions_across: Positions, across: Vector,
                 packed_indices[slot], packed_values[slot] = target, values[k]
                 slot += stride
         rest[position] = left_out
-    return Packed(order.starts, packed_indices, packed_values, order.short_slices)

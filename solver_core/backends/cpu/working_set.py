@@ -73,9 +73,13 @@ class WorkingSet:
 
 
 def _half(matrix: Packed, side: Side, order: Order, shift: Vector | float, cost: Vector) -> Half:
-    size = len(order.members)
-    lower, upper = (_gathered(bound, order.members, 0.0) - shift for bound in side.bounds)
-    return Half(*matrix, np.zeros(size), np.zeros(size), np.ones(size), lower, upper, cost)
+    """The vectors share one block, so that they get huge pages sooner."""
+    current, total, steps, lower, upper, costs = np.zeros((6, len(order.members)))
+    for bound, packed in zip(side.bounds, (lower, upper), strict=True):
+        _gather(bound, order.members, 0.0, packed)
+        packed -= shift
+    costs[: len(cost)] = cost
+    return Half(*matrix, current, total, steps, lower, upper, costs[: len(cost)])
 
 
 def _gathered(values: Vector, members: Positions, padding: float) -> Vector:
