@@ -8,9 +8,13 @@ from numpy.typing import NDArray
 
 from solver_core.arrays import Vector
 from solver_core.backends.cpu.packing import LANES
+from solver_core.backends.cpu.prefetch import prefetch
 from solver_core.jit import float_kernel, inlined, parallel_kernel
 
 TILE = 64  # slices
+# A matrix of this many entries comes from memory, and is asked for this many entries ahead.
+STREAMED = 200_000
+AHEAD = np.uint64(256)
 ONE, TWO, THREE, WIDTH = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(LANES)
 
 Slice: TypeAlias = Any  # its number, as int64: a plain 0 would be a literal type, and compile the sweep twice
@@ -62,11 +66,15 @@ def iterate_on_threads(
 @float_kernel
 def _sweep(half: Half, across: Vector, products: Vector, first: Slice, last: Slice) -> None:
     starts, indices, values, short_slices = half[:4]
+    streamed = len(values) >= STREAMED
     while first < last:
         short = first < short_slices
         end = min(first + TILE, last, short_slices if short else last)
+        offset = np.uint64(first * LANES if short else first + short_slices * (LANES - 1))
         size = np.uint64(0)
         for s in range(np.uint64(first), np.uint64(end)):
+            if streamed:
+                _prefetch_update(half, offset + size)
             a = b = c = d = 0.0
             k, stop = WIDTH * starts[s], WIDTH * starts[s + ONE]
             while k < stop:
@@ -74,6 +82,9 @@ def _sweep(half: Half, across: Vector, products: Vector, first: Slice, last: Sli
                 b += values[k + ONE] * across[indices[k + ONE]]
                 c += values[k + TWO] * across[indices[k + TWO]]
                 d += values[k + THREE] * across[indices[k + THREE]]
+                if streamed:
+                    prefetch(values, k + AHEAD)
+                    prefetch(indices, k + AHEAD)
                 k += WIDTH
             if short:
                 products[size], products[size + ONE] = a, b
@@ -82,12 +93,21 @@ def _sweep(half: Half, across: Vector, products: Vector, first: Slice, last: Sli
             else:
                 products[size] = (a + b) + (c + d)
                 size += ONE
-        offset = np.uint64(first * LANES if short else first + short_slices * (LANES - 1))
         if len(half.cost):
             _update_columns(half, products, offset, size)
         else:
             _update_rows(half, products, offset, size)
         first = end
+
+
+@inlined
+def _prefetch_update(half: Half, position: np.uint64) -> None:
+    prefetch(half.current, position)
+    prefetch(half.total, position)
+    prefetch(half.steps, position)
+    prefetch(half.lower, position)
+    prefetch(half.upper, position)
+    prefetch(half.cost, position)
 
 
 @inlined
