@@ -31,7 +31,7 @@ class Side:
     bounds: Box
     factors: Vector  # the scaling
     steps: Vector  # tau or eta, set by the penalty rule before a restart
-    current: Vector
+    current: Vector  # up to date after `measure`
     anchor: Vector  # where the epoch began
     candidate: Vector  # set by `measure`, as is the next
     drift: Vector  # the epoch's mean of (w_bar - w), which is zero only at a solution

@@ -27,6 +27,7 @@ class CpuBackend(HostBackend):
         self._anchor_prices, self._anchor_activities = np.zeros(columns), np.zeros(rows)
         self._column_watch, self._row_watch = resting.Watch(columns), resting.Watch(rows)
         self._working_set: WorkingSet | None = None
+        self._unstored = 0  # iterations whose outcome is still in the working set
         self._checked = False
         self._check_work = (
             CHECK_WORK_PER_NONZERO * len(problem.by_row.values)
@@ -41,11 +42,12 @@ class CpuBackend(HostBackend):
         elif self.epoch_length == 0:
             self._working_set.load()
         self.team.iterate(self._working_set, count)
-        self._working_set.store(self._totals, count)
+        self._unstored += count
         self.epoch_length += count
         self._checked = False
 
     def measure(self) -> Sums:
+        self._store()
         for side, total, limits in zip((self.columns, self.rows), self._totals, self._limits, strict=True):
             checks.average(
                 side.anchor, side.current, total, self.epoch_length, *limits, side.candidate, side.drift
@@ -58,6 +60,7 @@ class CpuBackend(HostBackend):
         return sums
 
     def restart(self, x: Vector, y: Vector) -> None:
+        self._store()
         super().restart(x, y)
         for total in self._totals:
             total.fill(0.0)
@@ -91,6 +94,12 @@ class CpuBackend(HostBackend):
         backend = CpuBackend(problem)
         everything = backend._column_watch.awake, backend._row_watch.awake
         iterate_on_threads(WorkingSet(problem, backend.columns, backend.rows, *everything), 1, 2)
+
+    def _store(self) -> None:
+        """Once a block: the clock cuts blocks into calls, and must not change the rounding."""
+        if self._unstored and self._working_set is not None:
+            self._working_set.store(self._totals, self._unstored)
+        self._unstored = 0
 
     def _choose(self, columns: Mask, rows: Mask) -> None:
         """Have the next iterations cover at least these."""

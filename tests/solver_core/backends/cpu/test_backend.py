@@ -73,6 +73,7 @@ def test_threads_give_the_same_numbers(backend, parts):
     working_set = WorkingSet(backend.problem, backend.columns, backend.rows, *everything)
     threads.iterate_on_threads(working_set, 9, parts)
     backend.iterate(9)
+    backend.measure()
     expected = backend.columns.current.copy(), backend.rows.current.copy()
     working_set.store((np.zeros(283), np.zeros(301)), 9)
     np.testing.assert_array_equal(backend.columns.current, expected[0])
@@ -85,6 +86,13 @@ def test_a_whole_solve_is_the_same_on_threads(monkeypatch):
     monkeypatch.setattr(threads, "ITERATION_WORK_PER_THREAD", 100)
     monkeypatch.setattr(threads, "PRODUCT_WORK_PER_THREAD", 100)
     np.testing.assert_array_equal(solved(model, threads=2).x, alone.x)
+
+
+def test_the_clock_does_not_change_a_result(monkeypatch):
+    model = multicommodity(3000)
+    whole = solved(model)
+    monkeypatch.setattr("solver_core.engine.loop.SECONDS_PER_PART", 0)
+    np.testing.assert_array_equal(solved(model).x, whole.x)
 
 
 def test_setting_aside_saves_most_of_the_work_and_changes_no_answer(monkeypatch):
