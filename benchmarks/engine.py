@@ -80,7 +80,8 @@ def main() -> None:
     arguments = parser.parse_args()
     header = [
         "Nonzeros", "Iteration, ns per nonzero", "Iteration / SciPy's two products", "Speed-up on 2 threads",
-        "Set-up, ns per nonzero", "Peak MB, presolve off", "Peak MB, presolve on", "400 MB + 150 B per nonzero",
+        "Set-up, ns per nonzero", "Peak MB, presolve off", "Peak MB, presolve on",
+        "400 MB + 150 B per nonzero",
     ]  # fmt: skip
     print("|", " | ".join(header), "|\n|" + " ---: |" * len(header))
     for millions in arguments.millions:

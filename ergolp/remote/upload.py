@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, cast
 
 from ergolp.arguments import Source, is_file
 from solver_core.formats.sources import seekable
@@ -52,7 +52,7 @@ class Upload:
 @contextmanager
 def upload_of(source: Source) -> Iterator[Upload]:
     with ExitStack() as stack:
-        yield _of_file(seekable(source, stack)) if is_file(source) else _of_model(source)
+        yield _of_file(seekable(cast(Any, source), stack)) if is_file(source) else _of_model(source)
 
 
 def _of_model(model: "Model | Any") -> Upload:
