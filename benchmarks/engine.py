@@ -24,8 +24,8 @@ ALLOWED_BYTES, ALLOWED_BYTES_PER_NONZERO = 400e6, 150
 def timings(family: str, nonzeros: int) -> dict[str, float]:
     """Seconds. Nothing is set aside, so an iteration covers the whole matrix."""
     from solver_core.backends.cpu.backend import CpuBackend
-    from solver_core.engine.scaling import scale
-    from solver_core.problem import Problem
+    from solver_core.model.problem import Problem
+    from solver_core.pipeline.scaling import scale
     from solver_core.solve import warm_up
 
     warm_up()
@@ -48,10 +48,14 @@ def timings(family: str, nonzeros: int) -> dict[str, float]:
         for _ in range(ITERATIONS):
             matrix @ x, transposed @ y
 
+    def block(backend: CpuBackend) -> None:
+        backend.iterate(ITERATIONS)
+        backend.store()
+
     rivals: dict[str, Callable[[], None]] = {
         "scipy": bare_products,
-        "one": partial(one.iterate, ITERATIONS),
-        "two": partial(two.iterate, ITERATIONS),
+        "one": partial(block, one),
+        "two": partial(block, two),
     }
     least = dict.fromkeys(rivals, np.inf)
     for _ in range(max(LEAST_ROUNDS, NONZEROS_OF_ALL_ROUNDS // nonzeros)):
@@ -64,7 +68,7 @@ def timings(family: str, nonzeros: int) -> dict[str, float]:
 
 def peak_of_a_solve(family: str, nonzeros: int, presolve: bool) -> int:
     """The whole process: interpreter, kernels, the model, and a solve long enough to rebalance."""
-    from solver_core.options import Options
+    from solver_core.model.options import Options
     from solver_core.solve import solve
 
     solve(FAMILIES[family](nonzeros, 0), Options(device="cpu", presolve=presolve, iteration_limit=120))

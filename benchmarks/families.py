@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from solver_core.arrays import Sparse
-from solver_core.model import Model
+from solver_core.model.model import Model
+from solver_core.numerics.arrays import Sparse
 
 FEWEST_NONZEROS = 100
 DAMPING = 0.85

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from solver_core.formats.reading import read_model
-from solver_core.model import Model, Start
-from solver_core.options import Options
-from solver_core.result import Result
+from solver_core.model.model import Model, Start
+from solver_core.model.options import Options
+from solver_core.model.result import Result
 from solver_core.solve import solve
 
 # The paper's solver is stopped at this multiple of the default's iterations, which flatters it.

@@ -18,7 +18,7 @@ import scipy.sparse as sp
 from benchmarks.processes import MEGABYTE, in_fresh_process, peak_bytes
 from solver_core.formats.printing import number_texts, slices
 from solver_core.formats.writing import write_model
-from solver_core.model import Model
+from solver_core.model.model import Model
 
 ENTRIES_PER_COLUMN = 10
 COLUMNS_PER_ROW = 2

@@ -17,7 +17,7 @@ from ergolp.errors import (
     UnavailableError,
     WaitTimeoutError,
 )
-from solver_core.errors import (
+from solver_core.model.errors import (
     DeviceError,
     ErgolpError,
     ModelError,
@@ -54,8 +54,8 @@ __all__ = [
 _HOMES = {
     "Client": "ergolp.remote.client",
     "Job": "ergolp.remote.job",
-    "Model": "solver_core.model",
-    "Result": "solver_core.result",
+    "Model": "solver_core.model.model",
+    "Result": "solver_core.model.result",
     "__version__": "ergolp.version",
     "linprog": "ergolp.scipy_style",
     "read": "ergolp.local",
@@ -68,8 +68,8 @@ if TYPE_CHECKING:
     from ergolp.remote.job import Job
     from ergolp.scipy_style import linprog
     from ergolp.version import __version__
-    from solver_core.model import Model
-    from solver_core.result import Result
+    from solver_core.model.model import Model
+    from solver_core.model.result import Result
 else:
 
     def __getattr__(name: str) -> object:

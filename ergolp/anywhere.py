@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ergolp.arguments import StartingPoint
-from solver_core.model import Model
-from solver_core.result import Result
+from solver_core.model.model import Model
+from solver_core.model.result import Result
 
 
 def solve_anywhere(

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
 
 if TYPE_CHECKING:
-    from solver_core.hooks import Progress
-    from solver_core.model import Model
-    from solver_core.result import Result
+    from solver_core.model.hooks import Progress
+    from solver_core.model.model import Model
+    from solver_core.model.result import Result
 
 FileSource: TypeAlias = str | os.PathLike[str] | bytes | BinaryIO
 Source: TypeAlias = "Model | FileSource"
@@ -20,7 +20,7 @@ def is_file(source: object) -> bool:
     """False for a Model. SciPy is slow to import, so it is left alone unless the source may be one."""
     if isinstance(source, str | os.PathLike | bytes | bytearray | memoryview) or hasattr(source, "read"):
         return True
-    from solver_core.model import Model
+    from solver_core.model.model import Model
 
     if isinstance(source, Model):
         return False

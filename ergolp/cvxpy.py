@@ -11,10 +11,10 @@ from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 
 from ergolp.anywhere import solve_anywhere
-from solver_core.arrays import Vector
-from solver_core.errors import ErgolpError
-from solver_core.model import Model
-from solver_core.result import Result
+from solver_core.model.errors import ErgolpError
+from solver_core.model.model import Model
+from solver_core.model.result import Result
+from solver_core.numerics.arrays import Vector
 
 __all__ = ["ERGOLP"]
 

@@ -1,6 +1,6 @@
 """The errors of talking to a service. A model or option that it refuses raises what a local solve would."""
 
-from solver_core.errors import ErgolpError
+from solver_core.model.errors import ErgolpError
 
 
 class ServiceError(ErgolpError):

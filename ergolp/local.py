@@ -5,12 +5,12 @@ from typing import Any, cast
 
 from ergolp.arguments import FileSource, LogCallback, ProgressCallback, Source, StartingPoint, given, is_file
 from ergolp.starts import start_for
-from solver_core.errors import OptionError
 from solver_core.formats.reading import read_model
-from solver_core.hooks import Hooks
-from solver_core.model import Model
-from solver_core.options import Options
-from solver_core.result import Result
+from solver_core.model.errors import OptionError
+from solver_core.model.hooks import Hooks
+from solver_core.model.model import Model
+from solver_core.model.options import Options
+from solver_core.model.result import Result
 from solver_core.solve import solve as run_engine
 
 

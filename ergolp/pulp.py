@@ -6,10 +6,10 @@ import pulp
 import scipy.sparse as sp
 
 from ergolp.anywhere import solve_anywhere
-from solver_core.arrays import Vector
-from solver_core.errors import ErgolpError
-from solver_core.model import Model
-from solver_core.result import Result
+from solver_core.model.errors import ErgolpError
+from solver_core.model.model import Model
+from solver_core.model.result import Result
+from solver_core.numerics.arrays import Vector
 
 __all__ = ["ERGOLP"]
 

@@ -11,12 +11,12 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ergolp.anywhere import solve_anywhere
 from ergolp.arguments import given
-from solver_core import model_fields as fields
-from solver_core.arrays import Sparse, Vector
-from solver_core.errors import ModelError
-from solver_core.model import Model
-from solver_core.options import LONGEST_TIME_LIMIT
-from solver_core.result import Result
+from solver_core.model import fields
+from solver_core.model.errors import ModelError
+from solver_core.model.model import Model
+from solver_core.model.options import LONGEST_TIME_LIMIT
+from solver_core.model.result import Result
+from solver_core.numerics.arrays import Sparse, Vector
 
 # SciPy's methods all mean our engine; those that are asked for by the name of simplex also promise a vertex.
 _SCIPY_METHODS: dict[str, dict[str, Any]] = {

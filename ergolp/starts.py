@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from ergolp.arguments import StartingPoint
-from solver_core.arrays import Vector
-from solver_core.errors import ModelError
-from solver_core.model import Model, Start
-from solver_core.names import Names
-from solver_core.result import Result
+from solver_core.model.errors import ModelError
+from solver_core.model.model import Model, Start
+from solver_core.model.names import Names
+from solver_core.model.result import Result
+from solver_core.numerics.arrays import Vector
 
 PARTS = ("x", "row_duals")
 

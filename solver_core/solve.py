@@ -14,25 +14,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver_core import devices
-from solver_core.applicability import require_solvable
+from solver_core.backends import devices
 from solver_core.backends.cpu.backend import CpuBackend
-from solver_core.budget import Budget
-from solver_core.convexity import prove_convex
-from solver_core.crossover import cross_over
-from solver_core.csr import Csr
 from solver_core.engine.loop import Outcome
-from solver_core.engine.scaling import scale
-from solver_core.engine.variant import Variant
-from solver_core.hooks import Hooks
-from solver_core.least_squares import least_squares
-from solver_core.model import Model, Start
-from solver_core.optimality import Assessment, assess
-from solver_core.options import Options
-from solver_core.problem import Point, Problem, objective_sign
-from solver_core.report import Report, label
-from solver_core.result import Basis, Certificate, Residuals, Result, Seconds, finite_or_none
-from solver_core.stages import Stages
+from solver_core.model.hooks import Hooks
+from solver_core.model.model import Model, Start
+from solver_core.model.options import Options
+from solver_core.model.problem import Point, Problem, objective_sign
+from solver_core.model.result import Basis, Certificate, Residuals, Result, Seconds, finite_or_none
+from solver_core.model.samples import sample_model
+from solver_core.numerics.budget import Budget
+from solver_core.numerics.csr import Csr
+from solver_core.numerics.least_squares import least_squares
+from solver_core.pipeline.applicability import require_solvable
+from solver_core.pipeline.crossover import cross_over
+from solver_core.pipeline.report import Report, label
+from solver_core.pipeline.scaling import scale
+from solver_core.pipeline.stages import Stages
+from solver_core.pipeline.variant import Variant
+from solver_core.proofs.convexity import prove_convex
+from solver_core.proofs.optimality import Assessment, assess
 
 NO_HOOKS = Hooks()
 
@@ -94,7 +95,7 @@ def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start 
 
 def warm_up() -> None:
     """Load the CPU kernels, compiling them if this is the first time, so that no solve pays for it."""
-    model = devices.sample_model()
+    model = sample_model()
     solve(model, Options(device="cpu", presolve=False))
     CpuBackend.load_kernels(scale(Problem.of(model)))
     least_squares(Csr.of(model.matrix), np.zeros(model.columns), np.zeros(model.rows), 1)

@@ -11,8 +11,8 @@ from benchmarks.compare.cases import cases_in
 from benchmarks.papers.claims import CLAIMS
 from benchmarks.papers.families import FAMILIES
 from benchmarks.papers.runs import Subject
-from solver_core.errors import ErgolpError
 from solver_core.formats.reading import read_model
+from solver_core.model.errors import ErgolpError
 from solver_core.solve import warm_up
 
 GENERATED_NONZEROS = 60_000

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.linalg import hadamard
 
 from benchmarks import families
-from solver_core.model import Model
+from solver_core.model.model import Model
 
 SIGNAL_PER_MEASUREMENT = 8
 SUPPORT_PER_MEASUREMENT = 0.2

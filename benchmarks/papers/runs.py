@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from solver_core.engine.variant import Variant
-from solver_core.model import Model
-from solver_core.options import Options
+from solver_core.model.model import Model
+from solver_core.model.options import Options
+from solver_core.pipeline.variant import Variant
 from solver_core.solve import solve
 
 # An objective further than this many tolerances from the known one does not count as solved.

@@ -11,14 +11,14 @@ from benchmarks.service.api import Api
 from benchmarks.service.figures import Figure, milliseconds
 from benchmarks.service.models import WORKSHOP
 from benchmarks.service.processes import Service
-from jobstore.attempts import Attempts, Ending, Report
-from jobstore.database import Database
-from jobstore.jobs import Jobs, Submission
-from jobstore.keys import Caps
-from jobstore.records import NOBODY, Spec, new_job_id
-from jobstore.settings import Settings
-from jobstore.store import Store
-from jobstore.totals import read_totals
+from ergolp_jobstore.attempts import Attempts, Ending, Report
+from ergolp_jobstore.database import Database
+from ergolp_jobstore.jobs import Jobs, Submission
+from ergolp_jobstore.keys import Caps
+from ergolp_jobstore.records import NOBODY, Spec, new_job_id
+from ergolp_jobstore.settings import Settings
+from ergolp_jobstore.store import Store
+from ergolp_jobstore.totals import read_totals
 
 FEW, MANY = 1_000, 100_000
 REPEATS = 300

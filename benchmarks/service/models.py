@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from solver_core.arrays import Sparse, Vector
+from solver_core.numerics.arrays import Sparse, Vector
 
 WORKSHOP = {
     "name": "workshop",

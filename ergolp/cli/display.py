@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
     from ergolp.remote.job import Job
-    from solver_core.hooks import Progress
+    from solver_core.model.hooks import Progress
 
 BAR_WIDTH = 30
 MEGABYTE = 1e6

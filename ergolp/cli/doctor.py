@@ -15,10 +15,11 @@ def register(app: typer.Typer) -> None:
 def doctor() -> None:
     """List this machine's devices and test each one."""
     from ergolp.version import __version__
-    from solver_core import devices
+    from solver_core.backends import devices
     from solver_core.backends.cuda import discovery
     from solver_core.backends.cuda.faults import format_bytes
-    from solver_core.errors import ErgolpError
+    from solver_core.model.errors import ErgolpError
+    from solver_core.selftest import check_device
 
     survey = discovery.survey()
     system = f"Python {platform.python_version()} on {sys.platform} {platform.machine()}"
@@ -28,7 +29,7 @@ def doctor() -> None:
         label = "cpu" if device.kind == "cpu" else f"cuda:{device.index}"
         typer.echo(f"{label}: {device.name}, {format_bytes(device.memory_bytes)}")
         try:
-            verdict = f"ok: {devices.check_device(device)}"
+            verdict = f"ok: {check_device(device)}"
         except Exception as error:  # Whatever stops one device, the rest are still tested.
             reason = error if isinstance(error, ErgolpError) else f"{type(error).__name__}: {error}"
             verdict, healthy = f"FAILED: {reason}", False

@@ -9,7 +9,7 @@ import typer
 from ergolp import errors
 from ergolp.cli.text import say
 from ergolp.serving import exit_codes
-from solver_core.errors import DeviceError, ErgolpError, ModelError, OptionError
+from solver_core.model.errors import DeviceError, ErgolpError, ModelError, OptionError
 
 FAILED = exit_codes.FAILED
 BAD_INPUT = exit_codes.BAD_SETUP

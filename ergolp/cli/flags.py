@@ -45,7 +45,7 @@ def with_option_flags(command: Callable[..., None], are_needed: bool) -> Callabl
 
 
 def _option_flags() -> list[inspect.Parameter]:
-    from solver_core.options import Options
+    from solver_core.model.options import Options
 
     return [_flag(name, schema) for name, schema in Options.model_json_schema()["properties"].items()]
 

@@ -12,7 +12,7 @@ from ergolp.cli import exits
 from ergolp.cli.text import answer, number, shortened, table
 
 if TYPE_CHECKING:
-    from solver_core.result import Result
+    from solver_core.model.result import Result
 
 FORMATS: dict[str, Literal["json", "csv", "sol"]] = {".json": "json", ".csv": "csv", ".sol": "sol"}
 MOST_VALUES_SHOWN = 10

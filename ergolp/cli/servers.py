@@ -11,8 +11,8 @@ import typer
 from ergolp.serving import exit_codes
 
 if TYPE_CHECKING:
-    from jobstore.keys import Keys
-    from jobstore.settings import Settings
+    from ergolp_jobstore.keys import Keys
+    from ergolp_jobstore.settings import Settings
 
 PANEL = "Run a service"
 
@@ -71,7 +71,7 @@ def api(
 ) -> None:
     """Run one API process alone."""
     with _settings("api", host=host, port=port, data_dir=data_dir, allow_open=allow_open or None) as settings:
-        from service.main import run_api
+        from ergolp_service.main import run_api
 
         run_api(settings)
 
@@ -89,7 +89,7 @@ def worker(
 ) -> None:
     """Run one worker alone."""
     with _settings("worker", worker_device=device, data_dir=data_dir) as settings:
-        from worker.main import has_living_worker, run_worker
+        from ergolp_worker.main import has_living_worker, run_worker
 
         if not check:
             run_worker(settings, name)
@@ -116,7 +116,7 @@ def create_key(
     It cannot be shown again. From the first key on, the service needs one.
     """
     with _keys(data_dir) as keys:
-        from jobstore.keys import Caps
+        from ergolp_jobstore.keys import Caps
 
         typer.echo(keys.create(name, admin, Caps.parse(max_queued_jobs, max_stored_bytes, max_time_limit)))
 
@@ -150,11 +150,11 @@ def _settings(part: str, **given: Any) -> "Iterator[Settings]":
     """The settings for a command, with logging set up and every foreseen error told in one line."""
     if os.name != "posix":
         _fail("the service runs on Linux and macOS; on Windows, use WSL or Docker", exit_codes.BAD_SETUP)
-    from jobstore.errors import SetupError
-    from jobstore.logs import configure_logging
-    from jobstore.processes import follow_parent
-    from jobstore.settings import Settings
-    from solver_core.errors import DeviceError, ErgolpError
+    from ergolp_jobstore.errors import SetupError
+    from ergolp_jobstore.logs import configure_logging
+    from ergolp_jobstore.processes import follow_parent
+    from ergolp_jobstore.settings import Settings
+    from solver_core.model.errors import DeviceError, ErgolpError
 
     follow_parent()
     try:
@@ -175,7 +175,7 @@ def _keys(data_dir: Path | None) -> "Iterator[Keys]":
         from redis import RedisError
 
         from ergolp.serving.embedded_redis import reachable_database
-        from jobstore.keys import Keys
+        from ergolp_jobstore.keys import Keys
 
         try:
             with reachable_database(settings) as (database, is_offline):

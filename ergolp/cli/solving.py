@@ -16,10 +16,10 @@ from ergolp.cli import exits, flags
 from ergolp.cli.display import Display, displayed
 from ergolp.cli.results import deliver, require_writable
 from ergolp.cli.text import answer, say
-from solver_core.errors import ModelError, OptionError
+from solver_core.model.errors import ModelError, OptionError
 
 if TYPE_CHECKING:
-    from solver_core.result import Result
+    from solver_core.model.result import Result
 
 STANDARD_INPUT = "-"
 
@@ -129,7 +129,7 @@ def _solve_here(
 
 
 def _result_in(path: Path) -> "Result":
-    from solver_core.result import Result
+    from solver_core.model.result import Result
 
     content = path.read_bytes()
     try:

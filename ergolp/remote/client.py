@@ -12,11 +12,11 @@ from ergolp.remote.job import Job, job_path
 from ergolp.remote.replies import json_of
 from ergolp.remote.submission import submit
 from ergolp.remote.upload import upload_of
-from solver_core.errors import ErgolpError, OptionError
+from solver_core.model.errors import ErgolpError, OptionError
 
 if TYPE_CHECKING:
-    from solver_core.model import Model
-    from solver_core.result import Result
+    from solver_core.model.model import Model
+    from solver_core.model.result import Result
 
 PAGE_LENGTH = 200
 DEFAULT_RETRY_SECONDS = 300.0

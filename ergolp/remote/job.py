@@ -17,8 +17,8 @@ from ergolp.remote.events import ENDED, follow
 from ergolp.remote.replies import foreign_reply, json_of
 
 if TYPE_CHECKING:
-    from solver_core.hooks import Progress
-    from solver_core.result import Result
+    from solver_core.model.hooks import Progress
+    from solver_core.model.result import Result
 
 # Below the minute after which proxies commonly give up on a reply.
 LONGEST_POLL_SECONDS = 30.0
@@ -90,7 +90,7 @@ class Job:
 
     def result(self, timeout: float | None = None) -> "Result":
         """Wait for the job to end, and fetch its result. Raises NoResultError if it has none."""
-        from solver_core.result import Result
+        from solver_core.model.result import Result
 
         if self.wait(timeout).state == "failed":
             raise JobFailedError(f"job {self.id} failed: {self.error}")
@@ -175,6 +175,6 @@ def job_path(job_id: str) -> str:
 
 
 def _progress(values: dict[str, Any]) -> "Progress":
-    from solver_core.hooks import Progress
+    from solver_core.model.hooks import Progress
 
     return Progress(**{field.name: values[field.name] for field in fields(Progress)})

@@ -8,7 +8,7 @@ from typing import Any
 import httpx
 
 from ergolp import errors
-from solver_core.errors import DeviceError, ErgolpError, ModelError, ModelTooLargeError, OptionError
+from solver_core.model.errors import DeviceError, ErgolpError, ModelError, ModelTooLargeError, OptionError
 
 _OPTION_CODES = ("invalid_option", "time_limit_too_long")
 _BY_CODE = {

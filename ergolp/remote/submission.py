@@ -12,7 +12,7 @@ from ergolp.remote.connection import TIMEOUT, Connection
 from ergolp.remote.job import Job
 from ergolp.remote.replies import json_of
 from ergolp.remote.upload import Upload
-from solver_core.errors import ModelError, OptionError
+from solver_core.model.errors import ModelError, OptionError
 
 LARGE_UPLOAD_BYTES = 16 * 2**20
 # The service answers once it has read the whole model, for which it allows itself half an hour by default.

@@ -12,7 +12,7 @@ from ergolp.arguments import Source, is_file
 from solver_core.formats.sources import seekable
 
 if TYPE_CHECKING:
-    from solver_core.model import Model
+    from solver_core.model.model import Model
 
 CHUNK_BYTES = 2**20
 LARGEST_PLAIN_BYTES = 2**16

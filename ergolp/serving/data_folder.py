@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from jobstore.errors import SetupError
+from ergolp_jobstore.errors import SetupError
 
 LOCK_NAME = "serve.lock"
 RETRY_SECONDS = 0.05

@@ -12,10 +12,10 @@ from redis import BusyLoadingError, RedisError
 
 from ergolp.serving.data_folder import FolderInUseError, locked
 from ergolp.serving.parts import Part
-from jobstore.database import Database, embedded_folder, embedded_socket, require_own_folder
-from jobstore.errors import SetupError
-from jobstore.processes import describe_exit, kill_me_with_my_parent
-from jobstore.settings import Settings
+from ergolp_jobstore.database import Database, embedded_folder, embedded_socket, require_own_folder
+from ergolp_jobstore.errors import SetupError
+from ergolp_jobstore.processes import describe_exit, kill_me_with_my_parent
+from ergolp_jobstore.settings import Settings
 
 POLL_SECONDS = 0.02
 STOP_SECONDS = 30

@@ -4,8 +4,8 @@ import subprocess
 import time
 from abc import ABC, abstractmethod
 
-from jobstore.processes import spawn
-from worker.naming import new_worker_name
+from ergolp_jobstore.processes import spawn
+from ergolp_worker.naming import new_worker_name
 
 # A part that dies sooner than this after its start waits longer before each further one.
 STEADY_SECONDS = 5.0

@@ -13,16 +13,16 @@ from ergolp.serving.announcer import Announcer
 from ergolp.serving.data_folder import locked
 from ergolp.serving.embedded_redis import EmbeddedRedis
 from ergolp.serving.parts import ApiPart, Part, WorkerPart
-from jobstore.attempts import Attempts
-from jobstore.database import Database
-from jobstore.errors import SetupError
-from jobstore.keys import Keys
-from jobstore.processes import describe_exit
-from jobstore.roster import Roster
-from jobstore.settings import Settings
-from jobstore.store import Store
-from service.listening import listen, refuse_exposure_without_keys
-from worker.gpus import count_gpus
+from ergolp_jobstore.attempts import Attempts
+from ergolp_jobstore.database import Database
+from ergolp_jobstore.errors import SetupError
+from ergolp_jobstore.keys import Keys
+from ergolp_jobstore.processes import describe_exit
+from ergolp_jobstore.roster import Roster
+from ergolp_jobstore.settings import Settings
+from ergolp_jobstore.store import Store
+from ergolp_service.listening import listen, refuse_exposure_without_keys
+from ergolp_worker.gpus import count_gpus
 
 log = logging.getLogger(__name__)
 

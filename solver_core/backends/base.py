@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.arrays import Vector
-from solver_core.engine.scaling import ScaledProblem
-from solver_core.problem import Box, Point
+from solver_core.model.problem import Box, Point
+from solver_core.model.scaled import ScaledProblem
+from solver_core.numerics.arrays import Vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import math
 
 from solver_core.backends.base import Backend
 from solver_core.engine.check import Check
-from solver_core.problem import Point
+from solver_core.model.problem import Point
 
 
 class Best:

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from solver_core.backends.base import Sums
-from solver_core.engine.scaling import ScaledProblem
-from solver_core.optimality import Errors, Norms
+from solver_core.model.scaled import ScaledProblem
+from solver_core.proofs.optimality import Errors, Norms
 
 # A gap beyond this says little: the origin often has none, and a point with small residuals one near 1.
 WIDE_GAP = 0.01

@@ -5,18 +5,18 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from solver_core.arrays import Vector
 from solver_core.backends.base import Backend
-from solver_core.budget import Budget
 from solver_core.engine.best import Best
 from solver_core.engine.check import Check
+from solver_core.engine.penalties.base import Penalty
 from solver_core.engine.rays import RayWatch
 from solver_core.engine.restart import SHORTEST_BLOCK, Epoch, block_length
 from solver_core.engine.safeguard import Safeguard
 from solver_core.engine.termination import Goal, Termination
-from solver_core.engine.variant import Variant
-from solver_core.problem import Point, Problem
-from solver_core.result import Status
+from solver_core.model.problem import Point, Problem
+from solver_core.model.result import Status
+from solver_core.numerics.arrays import Vector
+from solver_core.numerics.budget import Budget
 
 # A block of iterations is cut into parts of about this long, so that a limit or a cancel is seen soon.
 SECONDS_PER_PART = 0.25
@@ -46,8 +46,8 @@ class Task:
 class Engine:
     """Iterates on one problem, from one start."""
 
-    def __init__(self, task: Task, variant: Variant, backend: Backend, start: Point | None) -> None:
-        self._task, self._variant, self._backend, self._budget = task, variant, backend, task.budget
+    def __init__(self, task: Task, backend: Backend, penalty: Penalty, start: Point | None) -> None:
+        self._task, self._backend, self._penalty, self._budget = task, backend, penalty, task.budget
         self.iterations = 0
         self.work = 0.0  # in iterations on the whole problem
         self._part = 2
@@ -57,7 +57,6 @@ class Engine:
         first = backend.problem.scale(task.problem.project(start or task.problem.origin()))
         backend.restart(*map(backend.upload, first))
         self.best = Best(backend)
-        self._penalty = variant.penalty_rule(backend)
         self._check = self._measure()
         self._penalty.begin(warm=start is not None)
 
@@ -102,7 +101,7 @@ class Engine:
             self._penalty.recall()
             self._backend.restart(self.best.x, self.best.y)
         else:
-            self._penalty.calm(self._safeguard.stalls)
+            self._penalty.damp(self._safeguard.stalls)
             self._penalty.update(check)
             self._backend.restart(self._backend.columns.candidate, self._backend.rows.candidate)
         self._epoch = Epoch()
@@ -110,7 +109,7 @@ class Engine:
 
     def _iterate_block(self) -> None:
         backend, budget = self._backend, self._budget
-        if self._variant.narrows and self.iterations > 0 and backend.epoch_length != 1:
+        if self._penalty.narrows and self.iterations > 0 and backend.epoch_length != 1:
             backend.narrow()
         if (whole := self._penalty.epoch_length) is not None:
             left = budget.allowed(min(whole - backend.epoch_length, SHORTEST_BLOCK))

@@ -6,12 +6,12 @@ Candidates are screened on the device, in scaled terms. Only `certificates` can 
 import math
 from collections.abc import Iterator
 
-from solver_core.arrays import Vector
 from solver_core.backends.base import Backend, Side
-from solver_core.budget import Budget
-from solver_core.certificates import RayKind, RayTest
 from solver_core.engine.check import Check
-from solver_core.problem import Problem, dot
+from solver_core.model.problem import Problem, dot
+from solver_core.numerics.arrays import Vector
+from solver_core.numerics.budget import Budget
+from solver_core.proofs.certificates import RayKind, RayTest
 
 FIRST_LOOK = 100
 LOOK_GROWTH = 1.3

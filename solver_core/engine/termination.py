@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from solver_core.backends.base import Backend
 from solver_core.engine.best import Best
 from solver_core.engine.check import Check
-from solver_core.optimality import ENTRY_SLACK, Norms
-from solver_core.problem import Point, norm
+from solver_core.model.problem import Point, norm
+from solver_core.proofs.optimality import ENTRY_SLACK, Norms
 
 # After a refusal the next test waits until the run is this much longer, or the error this much smaller.
 RETEST_GROWTH = 1.03

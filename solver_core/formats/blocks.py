@@ -6,8 +6,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from solver_core.errors import ModelError
 from solver_core.formats.messages import quoted
+from solver_core.model.errors import ModelError
 
 Bytes: TypeAlias = NDArray[np.uint8]
 Integers: TypeAlias = NDArray[np.int64]

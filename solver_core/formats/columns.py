@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from solver_core.arrays import Indices, Mask, Vector
 from solver_core.formats.blocks import Bytes, Integers, Spans
 from solver_core.formats.entries import Costs
 from solver_core.formats.limits import Limits
 from solver_core.formats.messages import Warnings, counted, quoted
 from solver_core.formats.name_table import NameTable
-from solver_core.model_fields import INFINITE_BOUND
+from solver_core.model.fields import INFINITE_BOUND
+from solver_core.numerics.arrays import Indices, Mask, Vector
 
 
 class Columns:

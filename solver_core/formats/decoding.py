@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from solver_core.errors import ModelError
 from solver_core.formats.messages import Warnings
+from solver_core.model.errors import ModelError
 
 _WIDE_ENCODINGS = (
     (re.compile(rb"\xff\xfe\0\0|[^\0]\0\0\0[^\0]\0\0\0"), "UTF-32-LE"),

@@ -3,8 +3,8 @@
 import re
 from typing import Literal
 
-from solver_core.errors import ModelError
 from solver_core.formats.messages import quoted
+from solver_core.model.errors import ModelError
 
 Format = Literal["mps", "lp", "json"]
 

@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike, NDArray
 
-from solver_core.arrays import Indices, Sparse, Vector
 from solver_core.formats.limits import Limits
 from solver_core.formats.messages import Warnings, counted, quoted
-from solver_core.jit import kernel
+from solver_core.numerics.arrays import Indices, Sparse, Vector
+from solver_core.numerics.jit import kernel
 
 
 class Growing:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-from solver_core.errors import ModelTooLargeError
+from solver_core.model.errors import ModelTooLargeError
 
 MOST_ENTRIES = 2**31 - 2  # Indices are 32 bits wide, whatever the limits say.
 

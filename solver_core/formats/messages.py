@@ -1,6 +1,6 @@
 """The wording that the readers' errors and warnings share."""
 
-from solver_core.errors import ModelError
+from solver_core.model.errors import ModelError
 
 LONGEST_QUOTE = 100
 

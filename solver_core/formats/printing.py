@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from solver_core.names import Names
+from solver_core.model.names import Names
 
 SLICE_LENGTH = 2**16
 

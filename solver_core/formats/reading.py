@@ -9,7 +9,6 @@ from typing import IO, Any, BinaryIO
 
 import numpy as np
 
-from solver_core.errors import ModelError
 from solver_core.formats import detection
 from solver_core.formats.blocks import LONGEST_LINE
 from solver_core.formats.decoding import utf8_chunks
@@ -22,7 +21,8 @@ from solver_core.formats.mps.reader import NotFreeFormatError, read_mps
 from solver_core.formats.name_table import FIRST_CAPACITY
 from solver_core.formats.sources import seekable
 from solver_core.formats.unpacking import unpacked_chunks
-from solver_core.model import Model
+from solver_core.model.errors import ModelError
+from solver_core.model.model import Model
 
 DEFAULT_LIMITS = Limits()
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
-from solver_core.arrays import Vector
 from solver_core.formats.printing import name_texts, number_texts, percent_encoded, slices
-from solver_core.names import Names
-from solver_core.result import Result
+from solver_core.model.names import Names
+from solver_core.model.result import Result
+from solver_core.numerics.arrays import Vector
 
 # The mark makes Excel read the names as UTF-8.
 BYTE_ORDER_MARK = b"\xef\xbb\xbf"

@@ -11,9 +11,9 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
-from solver_core.errors import ModelError, ModelTooLargeError
 from solver_core.formats.limits import Limits
 from solver_core.formats.messages import quoted
+from solver_core.model.errors import ModelError, ModelTooLargeError
 
 CHUNK_BYTES = 2**20
 SIGNATURE_BYTES = 10

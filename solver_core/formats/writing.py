@@ -5,7 +5,7 @@ from typing import Literal
 
 from solver_core.formats.json.writer import write_json
 from solver_core.formats.mps.writer import write_mps
-from solver_core.model import Model
+from solver_core.model.model import Model
 
 
 def write_model(model: Model, format: Literal["mps", "json"]) -> Iterator[bytes]:

@@ -6,7 +6,7 @@ import pytest
 
 import ergolp
 from ergolp.cli import exits
-from solver_core.options import Options
+from solver_core.model.options import Options
 from tests.docs.snippets import run_page
 
 ROOT = Path(__file__).parents[2]

@@ -7,8 +7,8 @@ import typer
 from typer.testing import CliRunner
 
 from ergolp.cli import doctor
-from solver_core import devices
-from solver_core.errors import DeviceError
+from solver_core import selftest
+from solver_core.model.errors import DeviceError
 from tests.solver_core.backends.cuda.emulation.device import Device
 from tests.solver_core.backends.cuda.emulation.namespace import emulated
 
@@ -66,7 +66,7 @@ def test_one_bad_gpu_does_not_stop_the_test_of_the_next(monkeypatch, error, reas
             raise error
         return "fine"
 
-    monkeypatch.setattr(devices, "check_device", check)
+    monkeypatch.setattr(selftest, "check_device", check)
     with emulated(Device(count=2)):
         code, lines = run_doctor()
     assert code == 3

@@ -7,7 +7,7 @@ import pytest
 
 import ergolp
 from ergolp.starts import start_for
-from solver_core.names import Names
+from solver_core.model.names import Names
 from tests.ergolp.samples import BROKEN, DOUBTFUL, EXAMPLES, WORKSHOP, as_json, random_lp
 
 

@@ -85,7 +85,7 @@ def test_the_tree_of_errors():
     "code", ["import ergolp", "from ergolp.cli import main; sys.argv[1:] = ['--help']; main()"]
 )
 def test_starting_up_loads_nothing_heavy(code):
-    heavy = {"numba", "fastapi", "numpy", "scipy", "httpx", "redis", "rich", "solver_core.options"}
+    heavy = {"numba", "fastapi", "numpy", "scipy", "httpx", "redis", "rich", "solver_core.model.options"}
     assert not heavy & modules_after(code)
 
 

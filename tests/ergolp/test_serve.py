@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from ergolp.serving.supervisor import worker_devices
-from jobstore.database import embedded_socket
+from ergolp_jobstore.database import embedded_socket
 from tests.support.faults import WITH_FAULTS
 from tests.support.running_service import START_SECONDS, Service, eventually, free_port, run_ergolp
 from tests.support.service_models import ENDLESS, WORKSHOP, named

@@ -3,9 +3,9 @@ from contextlib import closing
 import pytest
 
 from ergolp.serving.embedded_redis import EmbeddedRedis, answers
-from jobstore.database import Database
-from jobstore.errors import SetupError
-from jobstore.settings import Settings
+from ergolp_jobstore.database import Database
+from ergolp_jobstore.errors import SetupError
+from ergolp_jobstore.settings import Settings
 from tests.support.running_service import eventually
 
 

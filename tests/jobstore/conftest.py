@@ -4,13 +4,13 @@ from contextlib import closing
 import pytest
 
 from ergolp.serving.embedded_redis import reachable_database
-from jobstore.attempts import Attempts, Ending, Report
-from jobstore.database import Database
-from jobstore.jobs import Jobs, Submission
-from jobstore.keys import Caps
-from jobstore.records import Spec, new_job_id
-from jobstore.settings import Settings
-from jobstore.store import Store
+from ergolp_jobstore.attempts import Attempts, Ending, Report
+from ergolp_jobstore.database import Database
+from ergolp_jobstore.jobs import Jobs, Submission
+from ergolp_jobstore.keys import Caps
+from ergolp_jobstore.records import Spec, new_job_id
+from ergolp_jobstore.settings import Settings
+from ergolp_jobstore.store import Store
 
 SIZE = {"format": "json", "rows": 3, "columns": 2, "nonzeros": 4}
 ROOMY = Caps(max_queued_jobs=10**6)

@@ -1,7 +1,7 @@
 import time
 from itertools import pairwise
 
-from jobstore.attempts import Ending, Report, Sweeper
+from ergolp_jobstore.attempts import Ending, Report, Sweeper
 
 CRASH = Ending("queued", "the solver crashed", is_fault=True)
 

@@ -3,15 +3,15 @@ import errno
 import numpy as np
 import pytest
 
-from jobstore import bundle
-from jobstore.errors import DamagedFileError, MissingFileError, StoreFullError
-from jobstore.model_files import fingerprint, load_model, save_model
-from jobstore.result_files import load_point, load_result, save_result
-from jobstore.settings import Settings
-from jobstore.store import Store
-from solver_core.model import Model, Start
-from solver_core.names import Names
-from solver_core.result import Certificate, Result
+from ergolp_jobstore import bundle
+from ergolp_jobstore.errors import DamagedFileError, MissingFileError, StoreFullError
+from ergolp_jobstore.model_files import fingerprint, load_model, save_model
+from ergolp_jobstore.result_files import load_point, load_result, save_result
+from ergolp_jobstore.settings import Settings
+from ergolp_jobstore.store import Store
+from solver_core.model.model import Model, Start
+from solver_core.model.names import Names
+from solver_core.model.result import Certificate, Result
 
 JOB = "0" * 20
 FULL = {

@@ -1,6 +1,6 @@
-from jobstore import bundle
-from jobstore.janitor import Janitor
-from jobstore.records import new_job_id
+from ergolp_jobstore import bundle
+from ergolp_jobstore.janitor import Janitor
+from ergolp_jobstore.records import new_job_id
 
 # What outlives every job: counters and flags, whose size does not depend on how many there were.
 LASTING_KEYS = {b"ergolp:meta", b"ergolp:totals", b"ergolp:usage", b"ergolp:served", b"ergolp:wake:cuda"}

@@ -2,11 +2,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from jobstore.errors import CapError, IdempotencyError, SetupError, StoreError
-from jobstore.jobs import Submission
-from jobstore.keys import Caps
-from jobstore.records import Spec, new_job_id
-from jobstore.totals import read_totals
+from ergolp_jobstore.errors import CapError, IdempotencyError, SetupError, StoreError
+from ergolp_jobstore.jobs import Submission
+from ergolp_jobstore.keys import Caps
+from ergolp_jobstore.records import Spec, new_job_id
+from ergolp_jobstore.totals import read_totals
 from tests.jobstore.conftest import ROOMY, SIZE
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from jobstore.errors import KeyNameError, SetupError
-from jobstore.keys import Caps, Keys
+from ergolp_jobstore.errors import KeyNameError, SetupError
+from ergolp_jobstore.keys import Caps, Keys
 
 
 def test_a_key_is_found_until_revoked_and_the_service_stays_secured(desk):

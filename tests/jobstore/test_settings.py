@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from jobstore.errors import SetupError
-from jobstore.settings import Settings
+from ergolp_jobstore.errors import SetupError
+from ergolp_jobstore.settings import Settings
 from solver_core.formats.limits import Limits
 
 

@@ -11,13 +11,12 @@ import pytest
 from rq.job import Job
 from rq.serializers import JSONSerializer
 
-from jobstore.keys import Keys
-from jobstore.model_files import fingerprint, load_checkpoint, load_model
-from jobstore.result_files import load_point, load_result
-from service import schemas
-from solver_core.model import Model
+from ergolp_jobstore.keys import Keys
+from ergolp_jobstore.model_files import fingerprint, load_checkpoint, load_model
+from ergolp_jobstore.result_files import load_point, load_result
+from ergolp_service import schemas
+from solver_core.model.model import Model
 from tests.support.service_models import WORKSHOP
-from worker.task import solve_job
 
 DATA = Path(__file__).parent / "version_1"
 FINISHED, RUNNING, QUEUED = (letter * 20 for letter in "abc")
@@ -61,7 +60,7 @@ def test_a_retried_submit_still_finds_its_job(desk):
 
 
 def test_the_unfinished_jobs_still_run(desk):
-    assert Job.fetch(f"{QUEUED}-1", desk.redis, JSONSerializer).func is solve_job
+    assert Job.fetch(f"{QUEUED}-1", desk.redis, JSONSerializer).args == [QUEUED]
     desk.attempts.sweep(dead_worker="old-worker")
     resumed, queued = desk.drain()
     assert (resumed.id, resumed.attempts, resumed.spent, queued.id) == (RUNNING, 2, 12.5, QUEUED)

@@ -9,6 +9,7 @@ ROOT = Path(__file__).resolve().parents[2]
 TOOLS = Path(sys.executable).parent
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 PACKAGES = PYPROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+INSTALLED_NAMES = [Path(package).name for package in PACKAGES]
 
 
 def output_of(*command, **options):

@@ -7,7 +7,7 @@ import shutil
 
 import pytest
 
-from jobstore.settings import Settings
+from ergolp_jobstore.settings import Settings
 from tests.project.checkout import PACKAGES, PYPROJECT, ROOT, TOOLS, output_of
 
 DOCKERFILE = (ROOT / "Dockerfile").read_text()

@@ -15,9 +15,10 @@ import httpx
 import pytest
 from numba.core.caching import UserWideCacheLocator
 
-from tests.project.checkout import PACKAGES, ROOT, output_of
+from tests.project.checkout import INSTALLED_NAMES, PACKAGES, ROOT, output_of
 
 PATIENCE_SECONDS = 300
+USERS_MODULES = ("service.billing", "worker", "jobstore")
 # Root writes to read-only folders unless it gives up that power.
 OBEYING_PERMISSIONS = ["setpriv", "--bounding-set", "-dac_override"] if os.geteuid() == 0 else []
 
@@ -40,7 +41,7 @@ class Installation:
     def files(self):
         return {
             p.relative_to(self.site)
-            for name in PACKAGES
+            for name in INSTALLED_NAMES
             for p in (self.site / name).rglob("*")
             if p.is_file()
         }
@@ -56,10 +57,10 @@ class Installation:
             shutil.copy(compiled, cache)
 
     @contextmanager
-    def serving(self, prefix=()):
+    def serving(self, prefix=(), command=()):
         with socket.create_server(("127.0.0.1", 0)) as free:
             port = free.getsockname()[1]
-        command = [*prefix, self.bin / "ergolp", "serve", "--port", str(port)]
+        command = [*prefix, *(command or [self.bin / "ergolp"]), "serve", "--port", str(port)]
         with (
             subprocess.Popen(command, cwd=self.folder, env=self.env) as server,
             httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=90, trust_env=False) as client,
@@ -98,21 +99,32 @@ def git_files(*command):
     return {Path(name) for name in output_of("git", *command, *PACKAGES, cwd=ROOT).splitlines()}
 
 
-def test_from_a_wheel_in_a_read_only_folder(tmp_path):
+def as_installed(paths):
+    return {path if path.parts[0] in INSTALLED_NAMES else Path(*path.parts[1:]) for path in paths}
+
+
+def test_from_a_wheel_in_a_read_only_folder_beside_modules_of_common_names(tmp_path):
     # With no --wheel, the wheel is built from the source archive, which is thereby tested too.
     output_of(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
     (wheel,) = tmp_path.glob("*.whl")
     installed = Installation(tmp_path, wheel)
     files = installed.files()
     in_checkout = git_files("ls-files", "--cached", "--others", "--exclude-standard")
-    assert files == {path for path in in_checkout if (ROOT / path).exists()}
+    assert files == as_installed(path for path in in_checkout if (ROOT / path).exists())
     assert {".cu", ".lua", ".html", ".js", ".css"} <= {path.suffix for path in files}
-    assert {Path(name, "py.typed") for name in PACKAGES} <= files
+    assert {Path(name, "py.typed") for name in INSTALLED_NAMES} <= files
+
+    (tmp_path / "service").mkdir()
+    for name in USERS_MODULES:
+        (tmp_path / f"{name.replace('.', '/')}.py").write_text(f"print('my {name}')")
+    app = f"import ergolp.cli.servers, ergolp.serving.supervisor, {', '.join(USERS_MODULES)}"
+    printed = output_of(installed.bin / "python", "-c", app, cwd=tmp_path, env=installed.env)
+    assert printed.splitlines() == [f"my {name}" for name in USERS_MODULES]
 
     installed.borrow_kernels(read_only=True)
     output_of("chmod", "-R", "a-w", installed.site)
     try:
-        with installed.serving(OBEYING_PERMISSIONS) as client:
+        with installed.serving(OBEYING_PERMISSIONS, [installed.bin / "python", "-m", "ergolp"]) as client:
             assert_serves_and_solves(client)
     finally:
         output_of("chmod", "-R", "u+w", installed.site)
@@ -121,7 +133,7 @@ def test_from_a_wheel_in_a_read_only_folder(tmp_path):
 
 def test_from_a_git_url(tmp_path):
     installed = Installation(tmp_path, f"git+{ROOT.as_uri()}")
-    assert installed.files() == git_files("ls-tree", "-r", "--name-only", "HEAD")
+    assert installed.files() == as_installed(git_files("ls-tree", "-r", "--name-only", "HEAD"))
     where = "import ergolp; print(ergolp.__file__)"
     found = output_of(installed.bin / "python", "-c", where, cwd=tmp_path, env=installed.env)
     assert Path(found.strip()).is_relative_to(installed.site)

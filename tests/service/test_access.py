@@ -1,10 +1,10 @@
 import pytest
 from starlette.requests import Request
 
-from jobstore.settings import Settings
-from service.access import refuse_other_sites
-from service.listening import may_be_open, needs_a_first_key
-from service.problems import ProblemError
+from ergolp_jobstore.settings import Settings
+from ergolp_service.access import refuse_other_sites
+from ergolp_service.listening import may_be_open, needs_a_first_key
+from ergolp_service.problems import ProblemError
 
 
 @pytest.mark.parametrize(

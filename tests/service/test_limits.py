@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from service.readers.pool import QUICK_BYTES
+from ergolp_service.readers.pool import QUICK_BYTES
 from tests.service.replies import problem
 from tests.support.faults import WITH_FAULTS
 from tests.support.running_service import eventually, running_service

@@ -6,10 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from service import file_schemas, schemas
-from solver_core.hooks import Progress
-from solver_core.options import Options
-from solver_core.result import Result
+from ergolp_service import file_schemas
+from solver_core.model.options import Options
+from solver_core.model.result import Result
 from tests.support.service_models import WORKSHOP
 
 # A schema cannot say that a model's arrays or its options must fit together, so a request that matches it may
@@ -22,7 +21,6 @@ CHECKS = (
 
 def test_the_schemas_follow_the_engines_types():
     assert list(file_schemas.Result.model_fields) == [field.name for field in fields(Result)]
-    assert list(schemas.Progress.model_fields) == [field.name for field in fields(Progress)]
 
 
 @pytest.fixture

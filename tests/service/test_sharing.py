@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from jobstore.database import Database
-from jobstore.keys import Caps, Keys
-from jobstore.settings import Settings
+from ergolp_jobstore.database import Database
+from ergolp_jobstore.keys import Caps, Keys
+from ergolp_jobstore.settings import Settings
 from tests.service.replies import problem
 from tests.service.test_jobs import PARTS, is_running
 from tests.support.faults import WITH_FAULTS

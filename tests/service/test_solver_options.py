@@ -5,7 +5,7 @@ from typing import get_args
 
 import pytest
 
-from solver_core import options
+from solver_core.model import options
 from tests.support.service_models import WORKSHOP
 
 CHOICES = [

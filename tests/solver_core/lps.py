@@ -6,9 +6,9 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from solver_core.hooks import Hooks
-from solver_core.model import Model
-from solver_core.options import Options
+from solver_core.model.hooks import Hooks
+from solver_core.model.model import Model
+from solver_core.model.options import Options
 from solver_core.solve import solve
 
 INF = np.inf

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from solver_core.model import Model
+from solver_core.model.model import Model
 
 
 def planted(seed, rows=9, columns=14, rank=0, spread=0.0, sense="min", dependent=False):

@@ -5,9 +5,9 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import nnls
 
-from solver_core.hooks import Hooks
-from solver_core.model import Model
-from solver_core.options import Options
+from solver_core.model.hooks import Hooks
+from solver_core.model.model import Model
+from solver_core.model.options import Options
 from solver_core.solve import solve
 from tests.solver_core.planted import planted
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from benchmarks.families import multicommodity
-from solver_core.errors import ModelError
-from solver_core.hooks import Hooks
-from solver_core.model import Model, Start
-from solver_core.result import Result
+from solver_core.model.errors import ModelError
+from solver_core.model.hooks import Hooks
+from solver_core.model.model import Model, Start
+from solver_core.model.result import Result
 from tests.solver_core.lps import KNOWN, assert_proven, errors_of, random_lp, solved, with_costs, workshop
 
 HARD = multicommodity(8000)

@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 
-import pytest
 import redis
 
 from tests.support.running_service import eventually, free_port
@@ -11,8 +10,7 @@ from tests.support.running_service import eventually, free_port
 
 class RedisServer:
     def __init__(self, folder):
-        if shutil.which("redis-server") is None:
-            pytest.skip("redis-server is not installed")
+        assert shutil.which("redis-server"), "these tests need redis-server on PATH"
         folder.mkdir(exist_ok=True)
         self.folder, self.port = folder, free_port()
         self.url = f"redis://:test-password@127.0.0.1:{self.port}/0"

@@ -1,11 +1,11 @@
 import pytest
 
-from solver_core.errors import DeviceError
+from ergolp_worker import gpus
+from ergolp_worker.gpus import pinning
+from solver_core.model.errors import DeviceError
 from tests.support.faults import WITH_FAULTS
 from tests.support.running_service import Command, eventually, run_ergolp, running_service
 from tests.support.service_models import WORKSHOP
-from worker import gpus
-from worker.gpus import pinning
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
 from redis import ConnectionError
 
-from jobstore.attempts import Attempts
+from ergolp_jobstore.attempts import Attempts
+from ergolp_worker.reporter import Reporter
 from tests.jobstore.conftest import desk, redis_folder  # noqa: F401
-from worker.reporter import Reporter
 
 
 class LosesReplies(Attempts):

@@ -8,8 +8,8 @@ from contextlib import closing
 import pytest
 from rq import Worker
 
-from jobstore.database import Database
-from jobstore.settings import Settings
+from ergolp_jobstore.database import Database
+from ergolp_jobstore.settings import Settings
 from tests.support.faults import WITH_FAULTS
 from tests.support.running_service import eventually, is_gone, running_service
 from tests.support.service_models import ENDLESS, WORKSHOP, named

@@ -1,12 +1,12 @@
-"""ergolp. Options are those of `solver_core.options.Options`."""
+"""ergolp. Options are those of `solver_core.model.options.Options`."""
 
 from dataclasses import asdict
 
 from benchmarks.compare.entrants import Solve
 from benchmarks.compare.problem import Answer, Problem
 from benchmarks.compare.records import Settings
-from solver_core.model import Model
-from solver_core.options import Options
+from solver_core.model.model import Model
+from solver_core.model.options import Options
 from solver_core.solve import solve, warm_up
 
 WARM_UP_ITERATIONS = 200

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from solver_core.arrays import Mask, Vector
 from solver_core.backends.base import Sums
 from solver_core.backends.cpu import checks, resting
 from solver_core.backends.cpu.host import HostBackend
 from solver_core.backends.cpu.threads import iterate_on_threads
 from solver_core.backends.cpu.working_set import ROW_WORK, WorkingSet
-from solver_core.engine.scaling import ScaledProblem
+from solver_core.model.scaled import ScaledProblem
+from solver_core.numerics.arrays import Mask, Vector
 
 # What a check and a new working set cost, in the units of `WorkingSet.work`.
 CHECK_WORK_PER_NONZERO = 8
@@ -47,7 +47,7 @@ class CpuBackend(HostBackend):
         self._checked = False
 
     def measure(self) -> Sums:
-        self._store()
+        self.store()
         for side, total, limits in zip((self.columns, self.rows), self._totals, self._limits, strict=True):
             checks.average(
                 side.anchor, side.current, total, self.epoch_length, *limits, side.candidate, side.drift
@@ -60,7 +60,7 @@ class CpuBackend(HostBackend):
         return sums
 
     def restart(self, x: Vector, y: Vector) -> None:
-        self._store()
+        self.store()
         super().restart(x, y)
         for total in self._totals:
             total.fill(0.0)
@@ -95,8 +95,11 @@ class CpuBackend(HostBackend):
         everything = backend._column_watch.awake, backend._row_watch.awake
         iterate_on_threads(WorkingSet(problem, backend.columns, backend.rows, *everything), 1, 2)
 
-    def _store(self) -> None:
-        """Once a block: the clock cuts blocks into calls, and must not change the rounding."""
+    def store(self) -> None:
+        """Give back the working set's outcome.
+
+        Once a block: the clock cuts blocks into calls, and must not change the rounding.
+        """
         if self._unstored and self._working_set is not None:
             self._working_set.store(self._totals, self._unstored)
         self._unstored = 0

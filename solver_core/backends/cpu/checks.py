@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from solver_core.arrays import Vector
-from solver_core.csr import Csr
-from solver_core.jit import float_kernel
+from solver_core.numerics.arrays import Vector
+from solver_core.numerics.csr import Csr
+from solver_core.numerics.jit import float_kernel
 
 
 @float_kernel
@@ -65,10 +65,10 @@ def sum_columns(
     for j in range(len(x)):
         price = cost[j] - product[j]
         bound = lower[j] if price > 0 else upper[j]
-        borne = abs(x[j] - bound) <= abs(x[j])
+        is_reduced_cost = abs(x[j] - bound) <= abs(x[j])
         objective += cost[j] * x[j]
-        support += price * (bound if borne else 0.0)
-        residual += ((0.0 if borne else price) / factors[j]) ** 2
+        support += price * (bound if is_reduced_cost else 0.0)
+        residual += ((0.0 if is_reduced_cost else price) / factors[j]) ** 2
         force = dx[j] / tau[j]
         drift += dx[j] * force
         coupling += dx[j] * drift_product[j]

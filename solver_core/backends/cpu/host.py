@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from solver_core.arrays import Vector
 from solver_core.backends.base import Backend, Sums
 from solver_core.backends.cpu import checks
 from solver_core.backends.cpu.threads import Team
-from solver_core.csr import Csr
-from solver_core.engine.scaling import ScaledProblem
+from solver_core.model.scaled import ScaledProblem
+from solver_core.numerics.arrays import Vector
+from solver_core.numerics.csr import Csr
 
 
 class HostBackend(Backend):

@@ -6,9 +6,9 @@ slack exceeds one. The margin is a multiple of how much the price or activity ha
 
 import numpy as np
 
-from solver_core.arrays import Mask, Vector
 from solver_core.backends.base import Side
-from solver_core.jit import kernel
+from solver_core.numerics.arrays import Mask, Vector
+from solver_core.numerics.jit import kernel
 
 MARGIN_FACTOR = 2.5
 MARGIN_DECAY = 0.7

@@ -14,7 +14,7 @@ import numpy as np
 from solver_core.backends.cpu import iteration
 from solver_core.backends.cpu.packing import LANES
 from solver_core.backends.cpu.working_set import WorkingSet
-from solver_core.csr import Csr
+from solver_core.numerics.csr import Csr
 
 # Below this much work (about one unit a nonzero) a thread costs more to wake than it saves.
 ITERATION_WORK_PER_THREAD = 40_000

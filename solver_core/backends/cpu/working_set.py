@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from solver_core.arrays import Mask, Vector
 from solver_core.backends.base import Side
 from solver_core.backends.cpu.iteration import Half
 from solver_core.backends.cpu.packing import (
@@ -16,8 +15,9 @@ from solver_core.backends.cpu.packing import (
     pack,
     sort_by_length,
 )
-from solver_core.engine.scaling import ScaledProblem
-from solver_core.jit import kernel
+from solver_core.model.scaled import ScaledProblem
+from solver_core.numerics.arrays import Mask, Vector
+from solver_core.numerics.jit import kernel
 
 # A row's update costs about as much as this many nonzeros.
 ROW_WORK = 2
@@ -37,9 +37,10 @@ class WorkingSet:
         prices, activities = np.zeros(len(column_order.members)), np.zeros(len(row_order.members))
         by_column = pack(problem.by_column, column_order, row_order.positions, rows.current, prices)
         by_row = pack(problem.by_row, row_order, column_order.positions, columns.current, activities)
-        cost = _gathered(problem.cost, column_order.members, 0.0) - prices
-        self.columns = _half(by_column, columns, column_order, 0.0, cost)
-        self.rows = _half(by_row, rows, row_order, activities, np.empty(0))
+        self.columns = _half(by_column, columns, column_order, 0.0)
+        _gather(problem.cost, column_order.members, 0.0, self.columns.cost)
+        self.columns.cost[:] -= prices
+        self.rows = _half(by_row, rows, row_order, activities)._replace(cost=np.empty(0))
         self.work = sum(len(half.values) + ROW_WORK * len(half.current) for half in self._halves)
         self.load()
 
@@ -72,20 +73,13 @@ class WorkingSet:
         return cuts
 
 
-def _half(matrix: Packed, side: Side, order: Order, shift: Vector | float, cost: Vector) -> Half:
+def _half(matrix: Packed, side: Side, order: Order, shift: Vector | float) -> Half:
     """The vectors share one block, so that they get huge pages sooner."""
-    current, total, steps, lower, upper, costs = np.zeros((6, len(order.members)))
+    current, total, steps, lower, upper, cost = np.zeros((6, len(order.members)))
     for bound, packed in zip(side.bounds, (lower, upper), strict=True):
         _gather(bound, order.members, 0.0, packed)
         packed -= shift
-    costs[: len(cost)] = cost
-    return Half(*matrix, current, total, steps, lower, upper, costs[: len(cost)])
-
-
-def _gathered(values: Vector, members: Positions, padding: float) -> Vector:
-    gathered = np.empty(len(members))
-    _gather(values, members, padding, gathered)
-    return gathered
+    return Half(*matrix, current, total, steps, lower, upper, cost)
 
 
 @kernel

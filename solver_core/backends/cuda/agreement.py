@@ -5,14 +5,14 @@ from contextlib import closing
 
 import numpy as np
 
-from solver_core.arrays import Vector
 from solver_core.backends.base import Backend
 from solver_core.backends.cpu.backend import CpuBackend
 from solver_core.backends.cpu.steps.linearized import LinearizedBackend
 from solver_core.backends.cuda.backend import CudaBackend
-from solver_core.engine.methods import EPR, Method
-from solver_core.engine.scaling import ScaledProblem
-from solver_core.errors import DeviceError
+from solver_core.model.errors import DeviceError
+from solver_core.model.methods import EPR, Method
+from solver_core.model.scaled import ScaledProblem
+from solver_core.numerics.arrays import Vector
 
 # Blocks of iterations. They chain graphs, and replay them within an epoch and after a restart.
 EPOCHS = ((1, 3, 2), (1, 6))

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from solver_core.arrays import Vector
 from solver_core.backends.base import Backend, Sums
 from solver_core.backends.cuda import faults
 from solver_core.backends.cuda.checks import Checker
@@ -10,8 +9,9 @@ from solver_core.backends.cuda.discovery import load_cupy
 from solver_core.backends.cuda.iteration import Half, History, Iteration
 from solver_core.backends.cuda.kernels import Kernels
 from solver_core.backends.cuda.matrix import DeviceMatrix, to_device
-from solver_core.engine.methods import EPR, Method
-from solver_core.engine.scaling import ScaledProblem
+from solver_core.model.methods import EPR, Method
+from solver_core.model.scaled import ScaledProblem
+from solver_core.numerics.arrays import Vector
 
 # A value and an index, in A and in A'.
 BYTES_PER_NONZERO = 24

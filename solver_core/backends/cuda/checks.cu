@@ -39,10 +39,10 @@ KERNEL sum_columns(CHECK_PARAMETERS, const double* __restrict__ cost, const doub
     FOR_EACH(j, size) {
         const double x = candidate[j], dx = drift[j], price = cost[j] - product[j], force = dx / steps[j];
         const double bound = price > 0 ? lower[j] : upper[j];
-        const bool borne = fabs(x - bound) <= fabs(x);
+        const bool is_reduced_cost = fabs(x - bound) <= fabs(x);
         sums[OBJECTIVE] += cost[j] * x;
-        sums[SUPPORT] += price * (borne ? bound : 0.0);
-        sums[RESIDUAL] += square((borne ? 0.0 : price) / factors[j]);
+        sums[SUPPORT] += price * (is_reduced_cost ? bound : 0.0);
+        sums[RESIDUAL] += square((is_reduced_cost ? 0.0 : price) / factors[j]);
         sums[DRIFT] += dx * force;
         sums[COUPLING] += dx * drift_product[j];
         sums[DRIFT_RESIDUAL] += square(force + drift_product[j]);

@@ -4,11 +4,11 @@ from types import ModuleType
 
 import numpy as np
 
-from solver_core.arrays import Vector
 from solver_core.backends.base import Side, Sums
 from solver_core.backends.cuda.iteration import Half
 from solver_core.backends.cuda.kernels import Graph, Kernels, Launch
 from solver_core.backends.cuda.layout import blocks_for
+from solver_core.numerics.arrays import Vector
 
 # Enough to fill any GPU. It does not follow the device, so that all devices add in the same order.
 MOST_BLOCKS = 1024

@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from types import ModuleType
 
 from solver_core.backends.cuda.discovery import load_cupy
-from solver_core.errors import DeviceError, OutOfMemoryError
+from solver_core.model.errors import DeviceError, OutOfMemoryError
 
 # cudaErrorMemoryAllocation and CUDA_ERROR_OUT_OF_MEMORY: no room for a context, a module or a graph.
 NO_MEMORY_STATUS = 2

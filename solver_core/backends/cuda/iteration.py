@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.arrays import Vector
 from solver_core.backends.base import Side
 from solver_core.backends.cuda.kernels import Graph, Kernels, Launch
 from solver_core.backends.cuda.layout import blocks_for
 from solver_core.backends.cuda.matrix import DeviceMatrix
-from solver_core.engine.methods import EPR, Method
+from solver_core.model.methods import EPR, Method
+from solver_core.numerics.arrays import Vector
 
 # A graph cannot be changed, so a block is made up from graphs of 1, 2, 4, ... iterations, up to this many.
 LONGEST_GRAPH = 128

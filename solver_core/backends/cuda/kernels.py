@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from solver_core.backends.cuda.layout import NOT_SHORT, THREADS_PER_BLOCK
-from solver_core.errors import DeviceError
+from solver_core.model.errors import DeviceError
 
 # Joined rather than included: CuPy's cache of compiled code would not notice a changed header.
 FILES = ("products.cu", "iteration.cu", "checks.cu")

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver_core.arrays import Vector
-from solver_core.csr import Csr
-from solver_core.jit import kernel
+from solver_core.numerics.arrays import Vector
+from solver_core.numerics.csr import Csr
+from solver_core.numerics.jit import kernel
 
 Positions = NDArray[np.uint32]
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solver_core.arrays import Vector
 from solver_core.backends.cuda.kernels import Kernels, Launch
 from solver_core.backends.cuda.layout import Layout, arrange
-from solver_core.csr import Csr
+from solver_core.numerics.arrays import Vector
+from solver_core.numerics.csr import Csr
 
 # `multiply_two` has the most.
 SUMS_PER_ROW = 2

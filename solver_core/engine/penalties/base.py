@@ -11,10 +11,11 @@ class Penalty(ABC):
 
     # Whether a stall may send the run back to its best point. The papers' rules run as written.
     safeguarded = False
+    # Whether the backend may set inactive coordinates aside. The papers' rules see the whole problem.
+    narrows = False
 
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
-        self.sigma = 1.0
         # A rule may set how long the next epoch is. Otherwise the merit decides.
         self.epoch_length: int | None = None
 
@@ -32,8 +33,8 @@ class Penalty(ABC):
     def recall(self) -> None:  # noqa: B027
         """Go back to the remembered steps: the next epoch starts from that point."""
 
-    def calm(self, stalls: int) -> None:  # noqa: B027
-        """The error has stalled this many times since it last fell well."""
+    def damp(self, stalls: int) -> None:  # noqa: B027
+        """Change the steps more slowly: the error has stalled this many times since it last fell."""
 
     def merit(self, sums: Sums) -> float:
         """What restarts watch. By default, the fixed-point residual in the method's own norm."""

@@ -5,7 +5,7 @@ import numpy as np
 from solver_core.backends.base import Backend, Sums
 from solver_core.engine.check import Check
 from solver_core.engine.penalties.base import Penalty
-from solver_core.problem import norm
+from solver_core.model.problem import norm
 
 # Outside these ranges the paper sets sigma back to 1.
 MOVEMENT_RANGE = (1e-16, 1e12)
@@ -22,6 +22,7 @@ class Movement(Penalty):
 
     def __init__(self, backend: Backend) -> None:
         super().__init__(backend)
+        self.sigma = 1.0
         self.eigenvalue = largest_eigenvalue(backend)
 
     def begin(self, warm: bool) -> None:

@@ -10,11 +10,11 @@ and after a few not at all, until the error falls again.
 
 from dataclasses import dataclass, replace
 
-from solver_core.arrays import Vector
 from solver_core.backends.base import Backend, Side, Sums
 from solver_core.engine.check import Check
 from solver_core.engine.penalties.base import Penalty
-from solver_core.problem import dot
+from solver_core.model.problem import dot
+from solver_core.numerics.arrays import Vector
 
 # The share of the way, in logarithms, that the weights and sigma go toward what the last epoch suggests.
 WEIGHT_GAIN = 0.4
@@ -53,13 +53,17 @@ class Balance:
 
 
 class PerCoordinate(Penalty):
-    safeguarded = True
+    safeguarded = narrows = True
 
     def __init__(self, backend: Backend) -> None:
         super().__init__(backend)
         columns, rows = backend.xp.ones_like(backend.cost), backend.xp.ones_like(backend.rows.steps)
         self._balance = self._remembered = Balance(columns, rows, columns, rows, 1.0)  # valid after scaling
-        self._agility = 1.0
+        self._rate = 1.0
+
+    @property
+    def sigma(self) -> float:
+        return self._balance.sigma
 
     def begin(self, warm: bool) -> None:
         """A warm start shows which coordinates are at rest, and how large the others are."""
@@ -74,15 +78,15 @@ class PerCoordinate(Penalty):
         self._adopt(balance)
 
     def update(self, check: Check) -> None:
+        if self._rate == 0:
+            return
         balance = self._balance
         dx, dy = _movement(self.backend.columns), _movement(self.backend.rows)
-        if self._agility == 0:
-            return
         ratio = balance.ratio(dx, dy)
         change = 1.0 if ratio is None else (ratio / balance.sigma) ** SIGMA_GAIN
-        sigma = balance.sigma * _guarded(change, check.sums) ** self._agility
+        sigma = balance.sigma * _guarded(change, check.sums) ** self._rate
         if ratio is not None:
-            gain = self._agility * WEIGHT_GAIN
+            gain = self._rate * WEIGHT_GAIN
             balance = self._weighted(
                 _follow(balance.column_weights, dx, gain), _follow(balance.row_weights, dy, gain)
             )
@@ -95,17 +99,17 @@ class PerCoordinate(Penalty):
     def recall(self) -> None:
         self._adopt(self._remembered)
 
-    def calm(self, stalls: int) -> None:
-        self._agility = 0.5**stalls if stalls < STALLS_TO_FREEZE else 0.0
+    def damp(self, stalls: int) -> None:
+        self._rate = 0.5**stalls if stalls < STALLS_TO_FREEZE else 0.0
 
     def _weighted(self, p: Vector, q: Vector) -> Balance:
         backend, xp = self.backend, self.backend.xp
         loads = backend.multiply_transposed(q, magnitudes=True), backend.multiply(p, magnitudes=True)
         column_load, row_load = (xp.where(load > 0, load, 1.0) for load in loads)
-        return Balance(p, q, p / column_load, q / row_load, self.sigma)
+        return Balance(p, q, p / column_load, q / row_load, self._balance.sigma)
 
     def _adopt(self, balance: Balance) -> None:
-        self._balance, self.sigma = balance, balance.sigma
+        self._balance = balance
         self.backend.xp.copyto(self.backend.columns.steps, balance.column_steps * balance.sigma)
         self.backend.xp.copyto(self.backend.rows.steps, balance.row_steps / balance.sigma)
 

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
+from solver_core.backends.metric import Pair
 from solver_core.engine.check import Check
-from solver_core.engine.penalties.metric import Pair
 from solver_core.engine.penalties.scalar import Scalar
-from solver_core.problem import dot
+from solver_core.model.problem import dot
 
 # Where the best sigma is zero or infinite, each epoch goes this far towards it.
 DEGENERATE_FACTOR = 10.0

@@ -1,11 +1,11 @@
 """Rules with one sigma, for any step."""
 
 from solver_core.backends.base import Backend
+from solver_core.backends.metric import Metric, Pair
 from solver_core.engine.check import Check
 from solver_core.engine.penalties.base import Penalty
-from solver_core.engine.penalties.metric import Metric, Pair
 from solver_core.engine.penalties.movement import largest_eigenvalue
-from solver_core.problem import norm
+from solver_core.model.problem import norm
 
 SIGMA_RANGE = (1e-10, 1e10)
 MOVEMENT_RANGE = (1e-16, 1e12)
@@ -34,6 +34,7 @@ class LinearizedMetric:
 class Scalar(Penalty):
     def __init__(self, backend: Backend) -> None:
         super().__init__(backend)
+        self.sigma = 1.0
         self.metric: Metric = backend if isinstance(backend, Metric) else LinearizedMetric(backend)
 
     def begin(self, warm: bool) -> None:

@@ -13,12 +13,12 @@ import math
 
 import numpy as np
 
-from solver_core.arrays import Vector
 from solver_core.backends.base import Backend
-from solver_core.backends.cpu.steps.factorized import SOFTEST, STIFFEST, FactorizedBackend
+from solver_core.backends.metric import SOFTEST, STIFFEST, Weighted
 from solver_core.engine.check import Check
 from solver_core.engine.penalties.base import Penalty
-from solver_core.problem import norm
+from solver_core.model.problem import norm
+from solver_core.numerics.arrays import Vector
 
 SHORTEST_EPOCH = 20
 MEMORY = 0.25
@@ -34,9 +34,10 @@ PROGRESS = 0.5
 
 class Stiffness(Penalty):
     def __init__(self, backend: Backend) -> None:
-        assert isinstance(backend, FactorizedBackend)
+        assert isinstance(backend, Weighted)
         super().__init__(backend)
-        self._step = backend
+        self._step: Weighted = backend
+        self.sigma = 1.0
         self._best_error, self._idle_epochs, self._stalls = math.inf, 0, 0
 
     def begin(self, warm: bool) -> None:

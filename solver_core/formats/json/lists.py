@@ -7,8 +7,6 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from solver_core.arrays import Vector
-from solver_core.errors import ModelError
 from solver_core.formats.entries import Growing
 from solver_core.formats.json.scanner import BARE, NULL, STRING
 from solver_core.formats.json.stream import Items, Stream
@@ -16,8 +14,10 @@ from solver_core.formats.limits import Limits
 from solver_core.formats.messages import Warnings, quoted
 from solver_core.formats.name_table import NameTable
 from solver_core.formats.numbers import read_numbers
-from solver_core.model_fields import LARGEST_INDEX
-from solver_core.names import Names
+from solver_core.model.errors import ModelError
+from solver_core.model.fields import LARGEST_INDEX
+from solver_core.model.names import Names
+from solver_core.numerics.arrays import Vector
 
 _INFINITY = re.compile(r"(?i)[-+]?inf(inity)?")
 

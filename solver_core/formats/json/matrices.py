@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from solver_core.arrays import Sparse, Vector
-from solver_core.errors import ModelError
 from solver_core.formats.entries import Growing, assemble
 from solver_core.formats.json.lists import Lists, values_of
 from solver_core.formats.json.scanner import BARE, CLOSE, OPEN
 from solver_core.formats.json.stream import Stream
 from solver_core.formats.limits import Limits
 from solver_core.formats.messages import Warnings
+from solver_core.model.errors import ModelError
+from solver_core.numerics.arrays import Sparse, Vector
 
 TRIPLETS, CSR = ("rows", "columns", "values"), ("indptr", "indices", "values")
 # Triplets alone may imply this many rows beyond their own number; more would let a few bytes claim gigabytes.

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from solver_core.errors import ModelError
 from solver_core.formats.json.lists import Lists, number
 from solver_core.formats.json.matrices import read_matrix
 from solver_core.formats.json.stream import Stream
 from solver_core.formats.limits import Limits
 from solver_core.formats.messages import Warnings, quoted
-from solver_core.model import Model, Start
+from solver_core.model.errors import ModelError
+from solver_core.model.model import Model, Start
 
 BOUNDS = {
     "row_lower": ("rows", -np.inf),

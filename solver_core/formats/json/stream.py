@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solver_core.errors import ModelError
 from solver_core.formats.blocks import Block, Spans
 from solver_core.formats.json import scanner
 from solver_core.formats.limits import Limits
 from solver_core.formats.messages import quoted, too_long
+from solver_core.model.errors import ModelError
 
 BATCH_ITEMS = 2**15
 MOST_PLAIN_VALUES = 10_000

@@ -7,10 +7,10 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from solver_core.arrays import Sparse
 from solver_core.formats.printing import joined_numbers, name_texts, slices
-from solver_core.model import Model
-from solver_core.names import Names
+from solver_core.model.model import Model
+from solver_core.model.names import Names
+from solver_core.numerics.arrays import Sparse
 
 
 def write_json(model: Model) -> Iterator[bytes]:

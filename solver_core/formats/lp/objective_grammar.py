@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from solver_core.arrays import Vector
 from solver_core.formats.lp.grammar import (
     AFTER_BRACKETS,
     AFTER_FACTOR,
@@ -36,7 +35,8 @@ from solver_core.formats.lp.tokens import (
     SLASH,
     STAR,
 )
-from solver_core.jit import kernel
+from solver_core.numerics.arrays import Vector
+from solver_core.numerics.jit import kernel
 
 
 @kernel

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from solver_core.arrays import Sparse, Vector
-from solver_core.errors import ModelError
 from solver_core.formats.blocks import Block
 from solver_core.formats.columns import Columns
 from solver_core.formats.entries import Entries, Growing, assemble
@@ -17,6 +15,8 @@ from solver_core.formats.lp.relation_grammar import read_constraints
 from solver_core.formats.lp.tokens import CARET, END, OPEN, STAR, Tokens
 from solver_core.formats.messages import Warnings, counted, quoted, unsupported
 from solver_core.formats.name_table import NameTable
+from solver_core.model.errors import ModelError
+from solver_core.numerics.arrays import Sparse, Vector
 
 _BOUNDS_WORDS = (b"Bounds", b"bounds", b"BOUNDS")
 _BOUNDS_LABEL = re.compile(rb"(?im)^[ \t]*bounds[ \t]*:[ \t]*$")

@@ -6,8 +6,6 @@ from itertools import chain
 
 import numpy as np
 
-from solver_core.arrays import Vector
-from solver_core.errors import ModelError
 from solver_core.formats.blocks import Block, line_blocks
 from solver_core.formats.columns import Columns
 from solver_core.formats.entries import Growing
@@ -21,7 +19,9 @@ from solver_core.formats.lp.scanner import tokenize
 from solver_core.formats.lp.tokens import Tokens
 from solver_core.formats.messages import Warnings, quoted, too_long, unsupported
 from solver_core.formats.numbers import read_numbers, why_not_a_number
-from solver_core.model import Model
+from solver_core.model.errors import ModelError
+from solver_core.model.model import Model
+from solver_core.numerics.arrays import Vector
 
 LOOK_BACK = 4
 MOST_KEYWORDS = 100_000  # Each is judged in Python.

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from solver_core.arrays import Vector
 from solver_core.formats.blocks import Integers
 from solver_core.formats.lp.grammar import (
     AFTER_COLUMN,
@@ -38,8 +37,9 @@ from solver_core.formats.lp.tokens import (
     PLUS,
     STAR,
 )
-from solver_core.jit import kernel
-from solver_core.model_fields import INFINITE_BOUND
+from solver_core.model.fields import INFINITE_BOUND
+from solver_core.numerics.arrays import Vector
+from solver_core.numerics.jit import kernel
 
 
 @kernel

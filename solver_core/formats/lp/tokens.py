@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from solver_core.arrays import Vector
 from solver_core.formats.blocks import Block, Integers, Spans
+from solver_core.numerics.arrays import Vector
 
 NAME, NUMBER, PLUS, MINUS, LESS, GREATER, EQUAL, LABEL, FREE, OPEN, CLOSE, STAR, CARET, SLASH = range(14)
 # A name that opens a line and may be a heading; the end of a section.

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from solver_core.arrays import Mask
 from solver_core.formats.blocks import Integers
 from solver_core.formats.columns import Columns, cannot_be_met
 from solver_core.formats.messages import Warnings, unsupported
@@ -10,6 +9,7 @@ from solver_core.formats.mps.records import FirstSet, Records
 from solver_core.formats.mps.scanner import keyword
 from solver_core.formats.name_table import MISSING
 from solver_core.formats.numbers import read_numbers
+from solver_core.numerics.arrays import Mask
 
 _GIVEN, _KEPT = 2.0, np.nan  # The number on the line; no change.
 # Type: lower bound, upper bound, whether it makes the column integer.

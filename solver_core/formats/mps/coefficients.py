@@ -3,7 +3,6 @@
 import numpy as np
 import scipy.sparse as sp
 
-from solver_core.arrays import Mask, Sparse
 from solver_core.formats.blocks import Integers
 from solver_core.formats.columns import Columns
 from solver_core.formats.entries import Entries
@@ -15,7 +14,8 @@ from solver_core.formats.mps.scanner import keyword
 from solver_core.formats.mps.sections import SOS
 from solver_core.formats.name_table import MISSING
 from solver_core.formats.numbers import read_numbers
-from solver_core.model_fields import SYMMETRY_TOLERANCE
+from solver_core.model.fields import SYMMETRY_TOLERANCE
+from solver_core.numerics.arrays import Mask, Sparse
 
 INTEGERS_START, INTEGERS_END, SOS_START = map(keyword, ("INTORG", "INTEND", "SOSORG"))
 

@@ -2,11 +2,11 @@
 
 import re
 
-from solver_core.errors import ModelError
 from solver_core.formats.blocks import Block
 from solver_core.formats.detection import skip_comments
 from solver_core.formats.messages import Warnings, quoted
 from solver_core.formats.mps.sections import ENCODED_NAMES, SENSE_SECTIONS
+from solver_core.model.errors import ModelError
 
 _SENSE = re.compile(rb"(?i)(min|max)(imi[sz]e|imum)?")
 _SENSE_COMMENT = re.compile(rb"(?im)^\*[ \t]*SENSE[ \t]*:[ \t]*(min|max)")

@@ -7,7 +7,6 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from solver_core.errors import ModelError, ModelTooLargeError
 from solver_core.formats.blocks import Block, line_blocks
 from solver_core.formats.columns import Columns
 from solver_core.formats.limits import Limits
@@ -19,8 +18,9 @@ from solver_core.formats.mps.header import Header
 from solver_core.formats.mps.records import Records
 from solver_core.formats.mps.rows import Rows
 from solver_core.formats.name_table import NameTable
-from solver_core.model import Model
-from solver_core.names import Names
+from solver_core.model.errors import ModelError, ModelTooLargeError
+from solver_core.model.model import Model
+from solver_core.model.names import Names
 
 BATCH_RECORDS = 2**14
 MOST_HEADINGS = 10_000

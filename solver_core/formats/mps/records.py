@@ -6,11 +6,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from solver_core.arrays import Mask, Vector
 from solver_core.formats.blocks import Block, Bytes, Integers, Spans
 from solver_core.formats.messages import Warnings, quoted
 from solver_core.formats.name_table import MISSING, NameTable
 from solver_core.formats.numbers import why_not_a_number
+from solver_core.numerics.arrays import Mask, Vector
 
 # The records that are at fault, and the problem of one of them.
 Fault: TypeAlias = tuple[Mask, Callable[[int], str]]

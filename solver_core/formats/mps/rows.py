@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from solver_core.arrays import Mask, Vector
-from solver_core.errors import ModelError
 from solver_core.formats.blocks import Integers
 from solver_core.formats.entries import Growing
 from solver_core.formats.limits import Limits
@@ -11,8 +9,10 @@ from solver_core.formats.messages import Warnings, counted, quoted
 from solver_core.formats.mps.records import FirstSet, Records
 from solver_core.formats.name_table import MISSING, NameTable
 from solver_core.formats.numbers import read_numbers
-from solver_core.model_fields import INFINITE_BOUND
-from solver_core.names import Names
+from solver_core.model.errors import ModelError
+from solver_core.model.fields import INFINITE_BOUND
+from solver_core.model.names import Names
+from solver_core.numerics.arrays import Mask, Vector
 
 FREE, LESS, GREATER, EQUAL = b"NLGE"
 OBJECTIVE, DROPPED = -1, -2

@@ -8,12 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from solver_core.arrays import Sparse, Vector
 from solver_core.formats.mps.sections import ENCODED_NAMES
 from solver_core.formats.printing import name_texts, number_texts, percent_encoded, slices
-from solver_core.model import Model
-from solver_core.model_fields import INFINITE_BOUND
-from solver_core.names import Names
+from solver_core.model.fields import INFINITE_BOUND
+from solver_core.model.model import Model
+from solver_core.model.names import Names
+from solver_core.numerics.arrays import Sparse, Vector
 
 NO_BOUND = 1e30
 COMMENT_SIGNS = "$*"

@@ -4,8 +4,8 @@ from typing import get_args
 import pytest
 
 from ergolp.cli import exits
-from solver_core.options import Options
-from solver_core.result import Status
+from solver_core.model.options import Options
+from solver_core.model.result import Status
 from tests.ergolp.samples import BROKEN, DOUBTFUL, INFEASIBLE, UNBOUNDED, WORKSHOP, as_json, random_lp
 
 

@@ -4,8 +4,8 @@ import pytest
 
 from solver_core.engine import safeguard
 from solver_core.engine.safeguard import LEAST_PATIENCE, OVERFLOWS_SURVIVED, Safeguard
-from solver_core.hooks import Hooks
-from solver_core.model import Model
+from solver_core.model.hooks import Hooks
+from solver_core.model.model import Model
 from tests.solver_core.lps import assert_proven, solved
 
 # The columns are within 1e-6 of parallel, and the solution lies a million out along their difference.

@@ -15,11 +15,11 @@ import zipfile
 from collections import Counter
 from unittest.mock import patch
 
-from solver_core.errors import ModelError
 from solver_core.formats import detection, unpacking
 from solver_core.formats.limits import Limits
 from solver_core.formats.reading import read_model
 from solver_core.formats.writing import write_model
+from solver_core.model.errors import ModelError
 from tests.solver_core.formats.texts import CASES, JSON, LP, MPS
 
 _WORDS = b"""NAME ROWS COLUMNS RHS RANGES BOUNDS ENDATA OBJSENSE OBJNAME QUADOBJ QMATRIX QSECTION LAZYCONS SOS

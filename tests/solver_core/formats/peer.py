@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from solver_core.model import Model
+from solver_core.model.model import Model
 
 
 def quiet_highs():

@@ -5,8 +5,8 @@ import gzip
 
 import pytest
 
-from solver_core.errors import ModelError
 from solver_core.formats.reading import read_model
+from solver_core.model.errors import ModelError
 from tests.solver_core.formats.peer import differences, read_by_highs, solved
 from tests.solver_core.formats.texts import CASES
 

@@ -9,8 +9,8 @@ import zlib
 
 import pytest
 
-from solver_core.errors import ModelTooLargeError
 from solver_core.formats.limits import Limits
+from solver_core.model.errors import ModelTooLargeError
 from tests.solver_core.formats.texts import ALL_FORMATS, MPS, assert_is_workshop, read, refusal
 
 MEGABYTE = 2**20
@@ -64,7 +64,7 @@ def xz_asking_for_4_gigabytes():
 UNDER_A_CAP = """
 import resource, sys
 import psutil
-from solver_core.errors import ModelError
+from solver_core.model.errors import ModelError
 from solver_core.formats.reading import read_model, warm_up
 
 warm_up()

@@ -3,7 +3,7 @@ import random
 import numpy as np
 
 from solver_core.formats.name_table import MISSING, NameTable
-from solver_core.names import Names
+from solver_core.model.names import Names
 
 
 def spans_of(names):

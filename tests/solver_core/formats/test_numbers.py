@@ -9,7 +9,7 @@ import pytest
 from solver_core.formats.blocks import Block
 from solver_core.formats.messages import Warnings
 from solver_core.formats.numbers import read_numbers, why_not_a_number
-from solver_core.names import Names
+from solver_core.model.names import Names
 
 
 def values(texts, warnings=None):

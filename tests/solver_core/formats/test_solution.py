@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from solver_core.formats.solution import write_result
-from solver_core.names import Names
-from solver_core.result import Result
+from solver_core.model.names import Names
+from solver_core.model.result import Result
 
 
 def result(names=("chairs", "tables"), **fields):

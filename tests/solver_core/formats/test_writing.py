@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from solver_core.formats import printing
 from solver_core.formats.writing import write_model
-from solver_core.model import Model, Start
+from solver_core.model.model import Model, Start
 from tests.solver_core.formats.peer import differences, read_by_highs, solved
 from tests.solver_core.formats.texts import CASES, INF, MPS, dense, pairs, read
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from solver_core.errors import ModelError
 from solver_core.formats.limits import Limits
 from solver_core.formats.reading import read_model
+from solver_core.model.errors import ModelError
 
 CASES = Path(__file__).parent / "cases"
 INF = float("inf")

@@ -19,8 +19,8 @@ def _crash():
 
 def _bend_solver():
     import solver_core.solve as engine
-    from solver_core.errors import OutOfMemoryError
-    from solver_core.hooks import Hooks
+    from solver_core.model.errors import OutOfMemoryError
+    from solver_core.model.hooks import Hooks
 
     real_solve = engine.solve
 
@@ -51,8 +51,9 @@ def _bend_solver():
 
 
 def _pretend_gpu(verdict):
-    from solver_core import devices
-    from solver_core.errors import DeviceError
+    from solver_core import selftest
+    from solver_core.backends import devices
+    from solver_core.model.errors import DeviceError
 
     def check_device(device):
         if verdict == "wrong":
@@ -61,7 +62,7 @@ def _pretend_gpu(verdict):
 
     gpu = devices.DeviceInfo("cuda", 0, f"pretend GPU {os.environ.get('CUDA_VISIBLE_DEVICES')}", 2**30)
     devices.list_devices = lambda: [devices.DeviceInfo("cpu", 0, "CPU", 2**30), gpu]
-    devices.check_device = check_device
+    selftest.check_device = check_device
 
 
 def _bend_reader():
@@ -88,9 +89,9 @@ def _bend_reader():
     reading.read_model = read_model
 
 
-if "worker.solver_main" in sys.orig_argv:
+if "ergolp_worker.solver_main" in sys.orig_argv:
     _bend_solver()
     if "PRETEND_GPU" in os.environ:
         _pretend_gpu(os.environ["PRETEND_GPU"])
-elif "service.readers.reader_main" in sys.orig_argv:
+elif "ergolp_service.readers.reader_main" in sys.orig_argv:
     _bend_reader()

@@ -6,17 +6,17 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from solver_core.arrays import Sparse, Vector
 from solver_core.backends.base import Sums
 from solver_core.backends.cpu.host import HostBackend
 from solver_core.backends.cpu.steps.combining import Iterates
-from solver_core.csr import Csr
-from solver_core.engine.methods import Method
-from solver_core.engine.scaling import ScaledProblem
-from solver_core.errors import OutOfMemoryError
-from solver_core.ldl.factorization import Factorization, Interrupted
-from solver_core.memory import free_memory
-from solver_core.problem import Point, dot
+from solver_core.model.errors import OutOfMemoryError
+from solver_core.model.methods import Method
+from solver_core.model.problem import Point, dot
+from solver_core.model.scaled import ScaledProblem
+from solver_core.numerics.arrays import Sparse, Vector
+from solver_core.numerics.csr import Csr
+from solver_core.numerics.ldl.factorization import Factorization, Interrupted
+from solver_core.numerics.memory import free_memory
 
 
 class SteppingBackend(HostBackend):

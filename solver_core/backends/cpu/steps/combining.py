@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.arrays import Vector
-from solver_core.engine.methods import Method
-from solver_core.jit import float_kernel
+from solver_core.model.methods import Method
+from solver_core.numerics.arrays import Vector
+from solver_core.numerics.jit import float_kernel
 
 
 class Iterates(NamedTuple):
@@ -32,7 +32,7 @@ class Iterates(NamedTuple):
 
 @float_kernel
 def combine(method: Method, iterates: Iterates, k: int) -> None:
-    """Finish iteration k of the epoch. `engine.methods` has the formulas."""
+    """Finish iteration k of the epoch. `model.methods` has the formulas."""
     anchor, current, stepped, relaxed, travel, drift = iterates
     relaxation, alpha, averaged = method
     kept = 1.0 if averaged else 0.0

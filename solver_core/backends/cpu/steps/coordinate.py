@@ -6,15 +6,15 @@ With v eliminated the system is `H d = b`, where `H = Q + diag(1 / tau) + A' dia
 import numpy as np
 import scipy.sparse as sp
 
-from solver_core.arrays import Vector
 from solver_core.backends.cpu.steps.backend import as_csc
 from solver_core.backends.cpu.steps.combining import Iterates, combine
 from solver_core.backends.cpu.steps.descent import Descent, System, descend
 from solver_core.backends.cpu.steps.products import add_product
 from solver_core.backends.cpu.steps.splitting import Split, SplittingBackend, right_hand_side
-from solver_core.engine.methods import Method
-from solver_core.jit import float_kernel
-from solver_core.problem import norm
+from solver_core.model.methods import Method
+from solver_core.model.problem import norm
+from solver_core.numerics.arrays import Vector
+from solver_core.numerics.jit import float_kernel
 
 # Stiffer rows save iterations, but the descent's work grows with the root of their weight.
 ROW_WEIGHT = 10.0

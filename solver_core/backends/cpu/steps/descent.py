@@ -21,10 +21,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from solver_core.arrays import Sparse, Vector
 from solver_core.backends.cpu.steps.products import add_product
-from solver_core.csr import Csr
-from solver_core.jit import float_kernel
+from solver_core.numerics.arrays import Sparse, Vector
+from solver_core.numerics.csr import Csr
+from solver_core.numerics.jit import float_kernel
 
 # A column is drawn from a table in which the average one has this many places.
 PLACES_PER_COLUMN = 8

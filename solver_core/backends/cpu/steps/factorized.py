@@ -5,20 +5,20 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from solver_core.arrays import Vector
 from solver_core.backends.cpu.steps.backend import as_csc
 from solver_core.backends.cpu.steps.combining import Iterates, combine
 from solver_core.backends.cpu.steps.splitting import Split, SplittingBackend, right_hand_side
-from solver_core.engine.methods import Method
-from solver_core.jit import float_kernel
-from solver_core.ldl.factorization import Factorization
-from solver_core.ldl.solving import Factor, solve
+from solver_core.backends.metric import SOFTEST, STIFFEST
+from solver_core.model.methods import Method
+from solver_core.numerics.arrays import Vector
+from solver_core.numerics.jit import float_kernel
+from solver_core.numerics.ldl.factorization import Factorization
+from solver_core.numerics.ldl.solving import Factor, solve
 
 # The weights to begin with, beside 1 for a column with a bound.
 ROW_WEIGHT = 10.0
 EQUATION_WEIGHT = 1e4
 FREE_WEIGHT = 1e-3
-SOFTEST, STIFFEST = 1e-9, 1e6
 SPREAD_GIVEN_UP, SPREAD_REGAINED = 0.1, 0.01
 # An iteration takes about as long as this many of the factorization's multiplications per entry.
 SOLVE_COST = 10

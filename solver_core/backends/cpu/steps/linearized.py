@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.arrays import Vector
 from solver_core.backends.cpu.steps.backend import SteppingBackend
 from solver_core.backends.cpu.steps.combining import Iterates, combine
 from solver_core.backends.cpu.steps.products import add_product
-from solver_core.csr import Csr
-from solver_core.engine.methods import Method
-from solver_core.jit import float_kernel
-from solver_core.problem import Box, Point
+from solver_core.model.methods import Method
+from solver_core.model.problem import Box, Point
+from solver_core.numerics.arrays import Vector
+from solver_core.numerics.csr import Csr
+from solver_core.numerics.jit import float_kernel
 
 
 class Data(NamedTuple):

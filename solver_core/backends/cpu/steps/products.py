@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from solver_core.arrays import Vector
-from solver_core.csr import Csr
-from solver_core.jit import float_kernel
+from solver_core.numerics.arrays import Vector
+from solver_core.numerics.csr import Csr
+from solver_core.numerics.jit import float_kernel
 
 
 @float_kernel

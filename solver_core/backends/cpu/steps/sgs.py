@@ -18,18 +18,18 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from solver_core.arrays import Vector
 from solver_core.backends.base import Sums
 from solver_core.backends.cpu.steps.backend import SteppingBackend, as_csc
 from solver_core.backends.cpu.steps.combining import Iterates, combine
 from solver_core.backends.cpu.steps.products import add_product
-from solver_core.csr import Csr
-from solver_core.engine.methods import Method
-from solver_core.engine.penalties.metric import Pair
-from solver_core.jit import float_kernel
-from solver_core.ldl.factorization import Factorization
-from solver_core.ldl.solving import Factor, solve
-from solver_core.problem import Box, Point, dot
+from solver_core.backends.metric import Pair
+from solver_core.model.methods import Method
+from solver_core.model.problem import Box, Point, dot
+from solver_core.numerics.arrays import Vector
+from solver_core.numerics.csr import Csr
+from solver_core.numerics.jit import float_kernel
+from solver_core.numerics.ldl.factorization import Factorization
+from solver_core.numerics.ldl.solving import Factor, solve
 
 DELTA = 1e-10
 

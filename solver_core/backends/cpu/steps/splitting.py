@@ -18,14 +18,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.arrays import Vector
 from solver_core.backends.base import Sums
 from solver_core.backends.cpu.steps.backend import SteppingBackend
 from solver_core.backends.cpu.steps.products import add_product
-from solver_core.csr import Csr
-from solver_core.engine.penalties.metric import Pair
-from solver_core.jit import float_kernel
-from solver_core.problem import Box, Point, dot
+from solver_core.backends.metric import Pair, SplitPoint
+from solver_core.model.problem import Box, Point, dot
+from solver_core.numerics.arrays import Vector
+from solver_core.numerics.csr import Csr
+from solver_core.numerics.jit import float_kernel
 
 
 class Split(NamedTuple):
@@ -37,11 +37,6 @@ class Split(NamedTuple):
     bounds: Box
     stiffness: Vector
     at_anchor: Vector  # (-c - Qx, s - Ax)
-
-
-class SplitPoint(NamedTuple):
-    p: Vector
-    m: Vector
 
 
 class SplittingBackend(SteppingBackend):

@@ -11,10 +11,10 @@ from benchmarks.families import multicommodity, transport
 from solver_core.backends.cpu import threads
 from solver_core.backends.cpu.backend import CpuBackend
 from solver_core.backends.cpu.working_set import WorkingSet
-from solver_core.engine.scaling import scale
-from solver_core.engine.variant import Variant
-from solver_core.problem import Problem
-from solver_core.samples import around_solution
+from solver_core.engine.penalties.per_coordinate import PerCoordinate
+from solver_core.model.problem import Problem
+from solver_core.model.samples import around_solution
+from solver_core.pipeline.scaling import scale
 from tests.solver_core.engine.test_scaling import dense
 from tests.solver_core.lps import assert_proven, solved
 
@@ -105,7 +105,7 @@ def test_setting_aside_saves_most_of_the_work_and_changes_no_answer(monkeypatch)
     monkeypatch.setattr(threads.Team, "iterate", counted)
     results = []
     for narrows in (True, False):
-        monkeypatch.setattr(Variant, "narrows", narrows)
+        monkeypatch.setattr(PerCoordinate, "narrows", narrows)
         work.append(0)
         results.append(solved(model, presolve=False))
         assert_proven(model, results[-1])

@@ -2,9 +2,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from solver_core.backends.cuda.layout import NOT_SHORT, Layout
-from solver_core.engine.scaling import scale
-from solver_core.problem import Problem
-from solver_core.samples import around_solution, sample
+from solver_core.model.problem import Problem
+from solver_core.model.samples import around_solution, sample
+from solver_core.pipeline.scaling import scale
 
 EVERY_BIN = {"thread", "warp", "block", "blocks"}
 # It fills every one of the `small_bins`, in A and in A'.

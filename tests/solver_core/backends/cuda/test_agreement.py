@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from solver_core import devices
+from solver_core import selftest
 from solver_core.backends.cpu.steps.linearized import LinearizedBackend
 from solver_core.backends.cuda import agreement, checks, iteration
 from solver_core.backends.cuda.agreement import compare_with_cpu
-from solver_core.engine.methods import EPR, METHODS, Method
-from solver_core.errors import DeviceError
-from solver_core.samples import sample
+from solver_core.model.errors import DeviceError
+from solver_core.model.methods import EPR, METHODS, Method
+from solver_core.model.samples import sample
 from tests.solver_core.backends.cuda.support import (
     EVERY_BIN,
     TINY,
@@ -24,7 +24,7 @@ ROUNDING = 1e-12
 
 
 def test_every_bin_at_its_real_size(cupy):
-    problem = scaled(sample(devices.TRIAL_SIZE, devices.TRIAL_LENGTHS).model)
+    problem = scaled(sample(selftest.TRIAL_SIZE, selftest.TRIAL_LENGTHS).model)
     assert bins_of(problem.by_row) == bins_of(problem.by_column) == EVERY_BIN
     assert compare_with_cpu(problem) < ROUNDING
 
@@ -45,7 +45,7 @@ def test_no_rows_columns_or_nonzeros(cupy, shape, method):
 
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 def test_no_rounding_can_get_a_sound_gpu_refused_at_a_jump_in_the_sums(method):
-    problem = scaled(sample(devices.TRIAL_SIZE, devices.TRIAL_LENGTHS).model)
+    problem = scaled(sample(selftest.TRIAL_SIZE, selftest.TRIAL_LENGTHS).model)
     steps = agreement._steps(LinearizedBackend(problem, method, 1), agreement.EPOCHS)
     candidates = [values for what, values in steps if what.startswith("the candidate x")]
     assert min(np.abs(x - bound / 2).min() for x in candidates for bound in problem.columns) > 1000 * ROUNDING

@@ -6,8 +6,8 @@ import pytest
 
 from solver_core.backends.cuda import iteration
 from solver_core.backends.cuda.backend import CudaBackend
-from solver_core.engine.methods import METHODS
-from solver_core.model import Model
+from solver_core.model.methods import METHODS
+from solver_core.model.model import Model
 from tests.solver_core.backends.cuda.support import TINY, scaled
 
 

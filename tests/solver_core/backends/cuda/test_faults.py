@@ -6,11 +6,11 @@ import pytest
 from solver_core.backends.cuda import kernels
 from solver_core.backends.cuda.backend import bytes_needed
 from solver_core.backends.cuda.faults import explained, format_bytes
-from solver_core.engine.methods import EPR
-from solver_core.errors import DeviceError, OutOfMemoryError
-from solver_core.model import Model
-from solver_core.options import Options
-from solver_core.samples import around_solution
+from solver_core.model.errors import DeviceError, OutOfMemoryError
+from solver_core.model.methods import EPR
+from solver_core.model.model import Model
+from solver_core.model.options import Options
+from solver_core.model.samples import around_solution
 from solver_core.solve import solve
 from tests.solver_core.backends.cuda.emulation import device as parts
 from tests.solver_core.backends.cuda.emulation import kernels as emulated_kernels

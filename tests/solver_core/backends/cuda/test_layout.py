@@ -2,7 +2,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from solver_core.backends.cuda.layout import BINS, NOT_SHORT, Layout, arrange
-from solver_core.csr import Csr
+from solver_core.numerics.csr import Csr
 from tests.solver_core.backends.cuda.support import with_row_lengths
 
 

@@ -6,7 +6,7 @@ import pytest
 from solver_core.backends.cuda import layout
 from solver_core.backends.cuda.kernels import Kernels
 from solver_core.backends.cuda.matrix import DeviceMatrix, to_device
-from solver_core.csr import Csr
+from solver_core.numerics.csr import Csr
 from tests.solver_core.backends.cuda.emulation.arrays import ndarray
 from tests.solver_core.backends.cuda.emulation.device import Device
 from tests.solver_core.backends.cuda.emulation.namespace import cupy_for

@@ -11,7 +11,7 @@ RUN = """
 import scipy.sparse as sp
 from solver_core.backends.cuda import layout
 from solver_core.backends.cuda.backend import CudaBackend
-from solver_core.engine.methods import METHODS
+from solver_core.model.methods import METHODS
 from tests.solver_core.backends.cuda.emulation.device import Device
 from tests.solver_core.backends.cuda.emulation.namespace import emulated
 from tests.solver_core.backends.cuda.support import TINY, scaled, scaled_around, with_row_lengths

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from solver_core import options
 from solver_core.formats.reading import read_model
-from solver_core.hooks import Hooks
-from solver_core.model import Model, Start
-from solver_core.options import Options
+from solver_core.model import options
+from solver_core.model.hooks import Hooks
+from solver_core.model.model import Model, Start
+from solver_core.model.options import Options
 from solver_core.solve import solve
 from tests.solver_core.backends.cuda.support import TINY
 

@@ -5,9 +5,9 @@ from solver_core.backends.cpu.backend import CpuBackend
 from solver_core.engine.check import Check
 from solver_core.engine.penalties.movement import largest_eigenvalue
 from solver_core.engine.penalties.per_coordinate import STALLS_TO_FREEZE, PerCoordinate
-from solver_core.engine.scaling import scale
-from solver_core.optimality import Norms
-from solver_core.problem import Problem
+from solver_core.model.problem import Problem
+from solver_core.pipeline.scaling import scale
+from solver_core.proofs.optimality import Norms
 from tests.solver_core.engine.test_scaling import dense
 from tests.solver_core.lps import random_lp
 
@@ -47,7 +47,7 @@ def test_sigma_does_not_run_away_long_after_convergence(rule):
 
 def test_after_enough_stalls_the_steps_stand_still(rule):
     before = run_epoch(rule)
-    rule.calm(STALLS_TO_FREEZE)
+    rule.damp(STALLS_TO_FREEZE)
     np.testing.assert_array_equal(np.concatenate(run_epoch(rule)), np.concatenate(before))
 
 

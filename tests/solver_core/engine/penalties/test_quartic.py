@@ -5,10 +5,10 @@ import pytest
 
 from solver_core.engine.penalties import quartic
 from solver_core.engine.penalties.quartic import best_sigma
-from solver_core.engine.variant import Variant
-from solver_core.model import Model
-from solver_core.options import Options
-from solver_core.problem import Point, Problem
+from solver_core.model.model import Model
+from solver_core.model.options import Options
+from solver_core.model.problem import Point, Problem
+from solver_core.pipeline.variant import Variant
 from tests.solver_core.backends.cpu.steps.dense import Dense
 from tests.solver_core.planted import planted
 

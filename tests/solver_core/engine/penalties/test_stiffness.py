@@ -4,11 +4,11 @@ import pytest
 from solver_core.backends.cpu.steps.factorized import SOFTEST, STIFFEST
 from solver_core.engine.check import Check
 from solver_core.engine.penalties import stiffness
-from solver_core.engine.variant import Variant
-from solver_core.model import Model
-from solver_core.optimality import Errors
-from solver_core.options import Options
-from solver_core.problem import Problem
+from solver_core.model.model import Model
+from solver_core.model.options import Options
+from solver_core.model.problem import Problem
+from solver_core.pipeline.variant import Variant
+from solver_core.proofs.optimality import Errors
 from tests.solver_core.planted import planted
 
 

@@ -8,10 +8,10 @@ from solver_core.backends.cpu.backend import CpuBackend
 from solver_core.backends.cpu.steps import coordinate
 from solver_core.backends.cpu.steps.catalogue import STEPS
 from solver_core.backends.cpu.steps.combining import Iterates, combine
-from solver_core.engine.methods import METHODS, Method
-from solver_core.engine.scaling import scale
-from solver_core.model import Model
-from solver_core.problem import Problem
+from solver_core.model.methods import METHODS, Method
+from solver_core.model.model import Model
+from solver_core.model.problem import Problem
+from solver_core.pipeline.scaling import scale
 from tests.solver_core.backends.cpu.steps.dense import Dense, run_method
 from tests.solver_core.planted import planted
 

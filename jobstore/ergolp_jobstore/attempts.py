@@ -1,0 +1,129 @@
+"""What workers do to jobs. Every change names its attempt, so one presumed dead cannot undo a newer one."""
+
+import logging
+import time
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import orjson
+from redis import RedisError
+
+from ergolp_jobstore.database import PREFIX, Database
+from ergolp_jobstore.records import JobRecord
+
+log = logging.getLogger(__name__)
+
+Standing = Literal["current", "cancel_requested", "superseded"]
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How an attempt ends. `queued` gives the job back for the reason in `error`."""
+
+    state: Literal["queued", "finished", "failed", "cancelled"]
+    error: str | None = None
+    # Only faults count towards `max_attempts`.
+    is_fault: bool = False
+    # These three come with a result.
+    summary: dict[str, Any] | None = None
+    warnings: list[str] | None = None
+    stored_bytes: int = 0
+
+
+@dataclass
+class Report:
+    """What an attempt has to say since its last report. One sent twice under its number counts once."""
+
+    number: int
+    spent: float = 0.0
+    lines: list[str] = field(default_factory=list)
+    progress: list[dict[str, Any]] = field(default_factory=list)
+    saved_checkpoint: bool = False
+    ending: Ending | None = None
+
+
+class Attempts:
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self._lease_ms = int(1000 * database.settings.lease_seconds)
+        self._max_attempts = database.settings.max_attempts
+
+    def claim(self, worker: str, device: str) -> JobRecord | None:
+        """Lease the job whose turn it is, among those that a worker with this kind of device may take."""
+        reply = self.database.run("claim", worker=worker, device=device, lease_ms=self._lease_ms)
+        return JobRecord.of(reply["job"]) if "job" in reply else None
+
+    def wait_for_work(self, device: str, seconds: float) -> None:
+        self.database.redis.blpop([f"{PREFIX}wake:{device}"], seconds)
+
+    def report(self, job: JobRecord, report: Report) -> bool:
+        """Renew the lease and record the report. False if the attempt is no longer the job's."""
+        reply = self.database.run(
+            "report",
+            id=job.id,
+            attempt=job.attempts,
+            lease_ms=self._lease_ms,
+            max_attempts=self._max_attempts,
+            number=report.number,
+            spent=f"{report.spent:.6f}",
+            log="".join(f"{line}\n" for line in report.lines),
+            progress=[_json(point) for point in report.progress],
+            checkpoint=job.attempts if report.saved_checkpoint else None,
+            ending=report.ending and _ending_fields(report.ending),
+        )
+        return bool(reply["current"])
+
+    def standing(self, job: JobRecord) -> Standing:
+        fields = ["state", "attempts", "cancel_requested"]
+        state, attempts, cancel = self.database.redis.hmget(f"{PREFIX}job:{job.id}", fields)
+        if state != b"running" or int(attempts or 0) != job.attempts:
+            return "superseded"
+        return "cancel_requested" if cancel else "current"
+
+    def sweep(self, dead_worker: str | None = None) -> list[JobRecord]:
+        """Take back the jobs whose lease has run out, or the job of a worker known to be dead."""
+        reply = self.database.run("sweep", worker=dead_worker, max_attempts=self._max_attempts)
+        jobs = [JobRecord.of(fields) for fields in reply["jobs"]]
+        for job in jobs:
+            log.warning("took a job back from a lost worker", extra={"job": job.id, "state": job.state})
+        return jobs
+
+
+class Sweeper:
+    """Sweeps when asked, but not just after Redis was away: living workers get time to renew their leases."""
+
+    GRACE_IN_HEARTBEATS = 3
+
+    def __init__(self, attempts: Attempts) -> None:
+        self._attempts = attempts
+        self._interval = attempts.database.settings.heartbeat_seconds
+        self._due = 0.0
+        self.hold_off()
+
+    def hold_off(self) -> None:
+        self._due = time.monotonic() + self.GRACE_IN_HEARTBEATS * self._interval
+
+    def tick(self) -> None:
+        try:
+            self._attempts.database.redis.ping()
+            if time.monotonic() >= self._due:
+                self._attempts.sweep()
+                self._due = time.monotonic() + self._interval / 2
+        except RedisError:
+            self.hold_off()
+
+
+def _ending_fields(ending: Ending) -> dict[str, Any]:
+    fields = {
+        "state": ending.state,
+        "error": ending.error,
+        "is_fault": ending.is_fault,
+        "summary": None if ending.summary is None else _json(ending.summary),
+        "warnings": None if ending.warnings is None else _json(ending.warnings),
+        "bytes": ending.stored_bytes,
+    }
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _json(value: object) -> str:
+    return orjson.dumps(value).decode()

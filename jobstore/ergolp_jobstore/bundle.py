@@ -1,0 +1,99 @@
+"""The one format of stored files: an uncompressed zip of `header.json`, `.npy` arrays and plain members.
+
+Zip gives every member a checksum, so that a damaged file is an error and never a wrong number.
+"""
+
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import IO, Any, Self
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from ergolp_jobstore.disk import as_store_errors
+from ergolp_jobstore.errors import DamagedFileError
+from ergolp_jobstore.store import Store
+
+FILE_VERSION = 1
+HEADER = "header.json"
+CHUNK_BYTES = 2**20
+
+Member = NDArray[Any] | bytes | None
+
+
+def save(
+    store: Store, job_id: str, name: str, header: Mapping[str, Any], members: Mapping[str, Member]
+) -> int:
+    """Write the members that are not None, and return the size of the file."""
+    with store.writing(job_id, name) as file:
+        with zipfile.ZipFile(file, "w") as archive:
+            text = orjson.dumps({"version": FILE_VERSION, **header}, option=orjson.OPT_SERIALIZE_NUMPY)
+            archive.writestr(HEADER, text)
+            for member, content in members.items():
+                if isinstance(content, bytes):
+                    archive.writestr(member, content)
+                elif content is not None:
+                    with archive.open(f"{member}.npy", "w", force_zip64=True) as stream:
+                        np.lib.format.write_array(stream, content, allow_pickle=False)
+        return file.tell()
+
+
+def size_of(members: Mapping[str, Member]) -> int:
+    present = [content for content in members.values() if content is not None]
+    return sum(len(content) if isinstance(content, bytes) else content.nbytes for content in present)
+
+
+class Bundle:
+    """An open stored file. A member that it lacks reads as None."""
+
+    def __init__(self, store: Store, job_id: str, name: str) -> None:
+        with ExitStack() as opened, _as_damage():
+            self._archive = opened.enter_context(
+                zipfile.ZipFile(opened.enter_context(store.open(job_id, name)))
+            )
+            self._members = set(self._archive.namelist())
+            self.header: dict[str, Any] = orjson.loads(self._archive.read(HEADER))
+            if (version := self.header["version"]) > FILE_VERSION:
+                raise DamagedFileError(
+                    f"the stored file has format {version}, and this release reads up to {FILE_VERSION}"
+                )
+            self._opened = opened.pop_all()
+
+    def array(self, member: str) -> Any:
+        if f"{member}.npy" not in self._members:
+            return None
+        with _as_damage(), self._archive.open(f"{member}.npy") as stream:
+            return np.lib.format.read_array(stream, allow_pickle=False)
+
+    def content(self, member: str) -> Any:
+        with _as_damage():
+            return self._archive.read(member) if member in self._members else None
+
+    def size(self, member: str) -> int:
+        return self._archive.getinfo(member).file_size
+
+    def chunks(self, member: str) -> Iterator[bytes]:
+        stream: IO[bytes]
+        with _as_damage(), self._archive.open(member) as stream:
+            while chunk := stream.read(CHUNK_BYTES):
+                yield chunk
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+@contextmanager
+def _as_damage() -> Iterator[None]:
+    with as_store_errors():
+        try:
+            yield
+        except (zipfile.BadZipFile, EOFError, KeyError, ValueError) as error:
+            raise DamagedFileError(f"the stored file is damaged ({error})") from error

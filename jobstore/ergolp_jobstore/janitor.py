@@ -1,0 +1,66 @@
+"""The chores that free Redis and the store. Any number of processes may do them at once."""
+
+import logging
+
+from ergolp_jobstore import history
+from ergolp_jobstore.database import PREFIX
+from ergolp_jobstore.jobs import Jobs
+from ergolp_jobstore.records import JobRecord
+from ergolp_jobstore.store import HISTORY, MODEL, Store, result_name
+
+log = logging.getLogger(__name__)
+
+BATCH = 50
+SECONDS_PER_DAY = 24 * 3600
+_LITTER = f"{PREFIX}litter"
+
+
+class Janitor:
+    def __init__(self, jobs: Jobs) -> None:
+        self._jobs = jobs
+        self._database = jobs.database
+        self._settings = jobs.database.settings
+
+    def tidy(self) -> bool:
+        """One batch of each chore. True if there may be more to do."""
+        return BATCH in (self._expire(), self._remove_litter(), self._archive())
+
+    def _due(self, timed_set: str, age_seconds: float) -> list[str]:
+        return list(
+            self._database.run("due", set=timed_set, age_ms=int(1000 * age_seconds), limit=BATCH)["ids"]
+        )
+
+    def _expire(self) -> int:
+        if job_ids := self._due("ended", self._settings.retention_days * SECONDS_PER_DAY):
+            self._jobs.delete(*job_ids)
+        for job_id in job_ids:
+            log.info("removed a job at the end of its retention", extra={"job": job_id})
+        return len(job_ids)
+
+    def _remove_litter(self) -> int:
+        job_ids = self._due("litter", 0)
+        for job_id in job_ids:
+            self._jobs.store.remove_job(job_id)
+            self._database.redis.zrem(_LITTER, job_id)
+        return len(job_ids)
+
+    def _archive(self) -> int:
+        job_ids = self._due("unarchived", self._settings.archive_seconds)
+        if job_ids:
+            self._database.make_durable()  # No file may go while a power cut could still undo the job's end.
+        for job_id in job_ids:
+            found = self._jobs.follow(job_id, log_offset=0, progress_after=0)
+            if found is None or found[0].archived:
+                continue
+            job, output = found
+            history.save(self._jobs.store, job_id, output)
+            if "job" in self._database.run("archive", id=job_id):
+                remove_spare_files(self._jobs.store, job)
+            else:  # It was deleted meanwhile.
+                self._jobs.store.remove_job(job_id)
+        return len(job_ids)
+
+
+def remove_spare_files(store: Store, ended: JobRecord) -> None:
+    """Checkpoints, half-written files, and the results of attempts that were presumed dead."""
+    store.keep_only(ended.id, {MODEL, HISTORY, *([result_name(ended.result)] if ended.result else [])})

@@ -1,0 +1,154 @@
+"""What users do to jobs: submit, read, list, cancel and delete."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+
+from ergolp_jobstore import history
+from ergolp_jobstore.database import Database
+from ergolp_jobstore.errors import CapError, IdempotencyError, MissingFileError, StoreError
+from ergolp_jobstore.history import History
+from ergolp_jobstore.keys import Caps
+from ergolp_jobstore.records import RECORD_VERSION, JobRecord, Spec, State, is_job_id
+from ergolp_jobstore.store import Store
+
+EVERYONE = "*"
+# Files of a job that was never accepted are removed this long after reading it could have ended.
+STAGING_MARGIN_SECONDS = 600
+
+
+@dataclass(frozen=True, kw_only=True)
+class Submission:
+    """A job whose model is already in the store."""
+
+    id: str
+    owner: str
+    spec: Spec
+    warnings: list[str]
+    stored_bytes: int
+    idempotency_key: str | None = None
+    # Tells a repeated request from another one that reuses the idempotency key.
+    fingerprint: str | None = None
+
+
+class Jobs:
+    def __init__(self, database: Database, store: Store) -> None:
+        self.database = database
+        self.store = store
+
+    def admit(self, owner: str, caps: Caps, idempotency_key: str | None) -> None:
+        """Raise CapError before an upload that could only be refused."""
+        reply = self.database.run("admit", owner=owner, idempotency_key=idempotency_key, **_counted(caps))
+        _raise_if_refused(reply, caps)
+
+    def stage(self, job_id: str) -> None:
+        """Call before writing a new job's files, so that they are removed if it is never submitted."""
+        patience = self.database.settings.max_read_seconds + STAGING_MARGIN_SECONDS
+        self.database.run("stage", id=job_id, patience_ms=int(1000 * patience))
+
+    def submit(self, submission: Submission, caps: Caps) -> JobRecord:
+        """Queue the job, or return the earlier one that has its idempotency key."""
+        options = submission.spec.options
+        reply = self.database.run(
+            "submit",
+            version=RECORD_VERSION,
+            id=submission.id,
+            owner=submission.owner,
+            priority=options.get("priority", "normal"),
+            needs_cuda=options.get("device") == "cuda",
+            spec=orjson.dumps(submission.spec).decode(),
+            warnings=orjson.dumps(submission.warnings).decode(),
+            bytes=submission.stored_bytes,
+            idempotency_key=submission.idempotency_key,
+            fingerprint=submission.fingerprint,
+            **_counted(caps),
+        )
+        if reply.get("job", {}).get("id") != submission.id:
+            self.discard_files(submission.id)
+        _raise_if_refused(reply, caps)
+        self.database.make_durable()
+        return JobRecord.of(reply["job"])
+
+    def get(self, job_id: str) -> JobRecord | None:
+        return _record(self._get(job_id)[0])
+
+    def follow(
+        self, job_id: str, log_offset: int | None = None, progress_after: int | None = None
+    ) -> tuple[JobRecord, History] | None:
+        """The job with its log from a byte on and its progress after a point; None leaves that part out."""
+        reply, log = self._get(job_id, log_offset=log_offset, progress_after=progress_after)
+        if (job := _record(reply)) is None:
+            return None
+        if not job.archived:
+            return job, History(log, [orjson.loads(point) for point in reply.get("progress", ())])
+        try:
+            return job, history.load(self.store, job.id).since(log_offset, progress_after)
+        except MissingFileError:
+            if self.get(job_id) is None:
+                return None
+            raise
+
+    def page(self, owner: str, state: State | None, limit: int, before: int | None) -> list[JobRecord]:
+        """The newest jobs of one owner or of EVERYONE whose number is below `before`."""
+        cursor = None if before is None else str(before)
+        reply = self.database.run("list", owner=owner, state=state or "all", limit=limit, before=cursor)
+        return [JobRecord.of(fields) for fields in reply["jobs"]]
+
+    def cancel(self, job_id: str) -> JobRecord | None:
+        """End a queued job; ask a running one to stop."""
+        job = _record(self.database.run("cancel", id=job_id))
+        self.database.make_durable()
+        return job
+
+    def delete(self, *job_ids: str) -> None:
+        # By then the janitor finds whatever a worker was still writing.
+        patience_ms = int(1000 * self.database.settings.archive_seconds)
+        for job_id in job_ids:
+            self.database.run("delete", id=job_id, patience_ms=patience_ms)
+        self.database.make_durable()
+        for job_id in job_ids:
+            self.discard_files(job_id)
+
+    def discard_files(self, job_id: str) -> None:
+        """Remove the files of an id that is not a job. If that fails, the janitor does it later."""
+        with suppress(StoreError):
+            self.store.remove_job(job_id)
+
+    def _get(self, job_id: str, **places: int | None) -> tuple[dict[str, Any], bytes]:
+        if not is_job_id(job_id):
+            return {}, b""
+        as_text = {name: str(place) for name, place in places.items() if place is not None}
+        reply, *log = self.database.run_raw("get", id=job_id, **as_text)
+        return orjson.loads(reply), b"".join(log)
+
+
+def _record(reply: dict[str, Any]) -> JobRecord | None:
+    return JobRecord.of(reply["job"]) if "job" in reply else None
+
+
+def _counted(caps: Caps) -> dict[str, int | None]:
+    return {"max_queued_jobs": caps.max_queued_jobs, "max_stored_bytes": caps.max_stored_bytes}
+
+
+def _raise_if_refused(reply: dict[str, Any], caps: Caps) -> None:
+    match reply.get("refused"):
+        case "queued":
+            raise CapError(
+                f"you are at your cap of {caps.max_queued_jobs:,} queued jobs: wait for one to start, "
+                "or cancel some",
+                "too_many_queued_jobs",
+            )
+        case "bytes":
+            raise CapError(
+                f"this job would take you past your cap of {caps.max_stored_bytes:,} stored bytes: "
+                "delete jobs that you no longer need",
+                "too_many_stored_bytes",
+            )
+        case "idempotency":
+            raise IdempotencyError(
+                "this Idempotency-Key was used before with another model or other options: send a new key"
+            )
+        case "late":
+            raise StoreError("storing the model was interrupted: send it again")

@@ -1,0 +1,96 @@
+"""API keys. Only a hash of each is kept; a key is 256 random bits, so a fast hash is enough."""
+
+import hashlib
+import re
+import secrets
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+
+import orjson
+
+from ergolp_jobstore.database import META, PREFIX, Database
+from ergolp_jobstore.errors import KeyNameError
+from ergolp_jobstore.settings import Settings
+
+KEY_VERSION = 1
+KEY_PREFIX = f"ergolp{KEY_VERSION}_"
+_BY_HASH = f"{PREFIX}keys"
+_NAME = re.compile(r"\w[\w.@+-]{0,63}")
+
+
+@dataclass(frozen=True)
+class Caps:
+    """None means no cap, or on a key, the service's."""
+
+    max_queued_jobs: int | None = None
+    max_stored_bytes: int | None = None
+    max_time_limit: float | None = None
+
+    @classmethod
+    def parse(cls, queued_jobs: int | None, stored_bytes: str | None, time_limit: float | None) -> "Caps":
+        """Held to the rules of the settings that have the same names. Raises SetupError."""
+        given = {
+            "max_queued_jobs": queued_jobs,
+            "max_stored_bytes": stored_bytes,
+            "max_time_limit": time_limit,
+        }
+        checked = Settings.load(**given)
+        return cls(**{name: getattr(checked, name) for name, cap in given.items() if cap is not None})
+
+    def over(self, settings: Settings) -> "Caps":
+        return Caps(**{name: cap or getattr(settings, name) for name, cap in vars(self).items()})
+
+
+@dataclass(frozen=True)
+class Key:
+    """Jobs belong to the name, so a new key under a revoked one's name takes over its jobs."""
+
+    name: str
+    admin: bool
+    created_at: str
+    caps: Caps
+
+
+class Keys:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._redis = database.redis
+
+    def create(self, name: str, admin: bool = False, caps: Caps | None = None) -> str:
+        """Make a key and return it. From now on the service needs one, even if all are revoked."""
+        if not _NAME.fullmatch(name):
+            raise KeyNameError(
+                f"{name!r} cannot name a key: use up to 64 letters, digits and any of _ . @ + -, "
+                "with a letter or digit first"
+            )
+        secret = KEY_PREFIX + secrets.token_hex(32)
+        key = Key(name, admin, f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", caps or Caps())
+        record = orjson.dumps({"version": KEY_VERSION, **asdict(key)}).decode()
+        if not self._database.run("create_key", name=name, hash=_hash(secret), record=record)["created"]:
+            raise KeyNameError(f"there is already a key named {name!r}: revoke it first to replace it")
+        self._database.make_durable()
+        return secret
+
+    def revoke(self, name: str) -> None:
+        if not self._database.run("revoke_key", name=name)["revoked"]:
+            raise KeyNameError(f"there is no key named {name!r}")
+        self._database.make_durable()
+
+    def all(self) -> list[Key]:
+        return sorted(map(_parse, self._redis.hvals(_BY_HASH)), key=lambda key: key.name)
+
+    def find(self, secret: str) -> Key | None:
+        record = self._redis.hget(_BY_HASH, _hash(secret))
+        return _parse(record) if record else None
+
+    def ever_made(self) -> bool:
+        return bool(self._redis.hexists(META, "secured"))
+
+
+def _hash(secret: str) -> str:
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+def _parse(record: bytes | str) -> Key:
+    fields = orjson.loads(record)
+    return Key(fields["name"], fields["admin"], fields["created_at"], Caps(**fields["caps"]))

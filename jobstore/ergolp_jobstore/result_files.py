@@ -1,0 +1,36 @@
+"""Results in the store: the JSON that users get, ready to stream, beside arrays for everything else."""
+
+from dataclasses import replace
+
+from ergolp_jobstore import bundle
+from ergolp_jobstore.bundle import Bundle, Member
+from ergolp_jobstore.model_files import names_members, read_names
+from ergolp_jobstore.store import RESULT_JSON, Store, result_name
+from solver_core.model.result import Result
+
+_VECTORS = ("x", "row_activities", "row_duals", "reduced_costs")
+
+
+def save_result(store: Store, job_id: str, attempt: int, result: Result) -> int:
+    """Returns the size of the file."""
+    members: dict[str, Member] = {name: getattr(result, name) for name in _VECTORS}
+    members |= names_members("column_names", result.column_names) | names_members(
+        "row_names", result.row_names
+    )
+    members[RESULT_JSON] = result.to_json()
+    return bundle.save(store, job_id, result_name(attempt), {"status": result.status}, members)
+
+
+def load_result(store: Store, job_id: str, attempt: int) -> Result:
+    with Bundle(store, job_id, result_name(attempt)) as file:
+        return Result.from_json(file.content(RESULT_JSON))
+
+
+def load_point(store: Store, job_id: str, attempt: int) -> Result:
+    """Only the status, the four vectors and the names: much quicker than the whole of a large result."""
+    with Bundle(store, job_id, result_name(attempt)) as file:
+        return replace(
+            Result(status=file.header["status"], **{name: file.array(name) for name in _VECTORS}),
+            column_names=read_names(file, "column_names"),
+            row_names=read_names(file, "row_names"),
+        )

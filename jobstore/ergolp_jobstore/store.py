@@ -1,0 +1,131 @@
+"""The files of jobs, in any fsspec file system: `jobs/<id>/<name>`. A file appears whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, cast
+
+import fsspec
+from fsspec.implementations.local import LocalFileSystem
+
+from ergolp_jobstore.disk import as_store_errors, require_room
+from ergolp_jobstore.errors import MissingFileError, SetupError, StoreError
+from ergolp_jobstore.settings import Settings
+
+MODEL = "model.zip"
+HISTORY = "history.zip"
+# The member of a result file that is sent to users as it is.
+RESULT_JSON = "result.json"
+REMOTE_BLOCK_BYTES = 8 * 2**20
+
+
+def result_name(attempt: int) -> str:
+    return f"result-{attempt}.zip"
+
+
+def checkpoint_name(attempt: int) -> str:
+    return f"checkpoint-{attempt}.zip"
+
+
+class Store:
+    """Its methods raise StoreError."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._min_free_bytes = settings.min_free_bytes
+        if settings.store_url is None:
+            self._fs, self._root = LocalFileSystem(), str(settings.data_dir / "store")
+        else:
+            # Other hosts write here too, so no listing may be remembered.
+            options = {"use_listings_cache": False, **settings.store_options}
+            try:
+                self._fs, self._root = fsspec.url_to_fs(settings.store_url.get_secret_value(), **options)
+            except (ImportError, TypeError, ValueError) as error:
+                raise SetupError(f"ERGOLP_STORE_URL cannot be used: {error}") from None
+        self._is_local = isinstance(self._fs, LocalFileSystem)
+
+    def check(self) -> None:
+        """Raise unless the store can be written."""
+        with as_store_errors():
+            if not self._is_local:
+                self._fs.pipe_file(f"{self._root}/probe", b"")
+                return
+            os.makedirs(self._root, mode=0o700, exist_ok=True)
+            if not os.access(self._root, os.W_OK):
+                raise StoreError("the file store cannot be written")
+
+    def require_room(self, size: int) -> None:
+        """For new jobs only: results may use the reserve."""
+        if self._is_local:
+            self.check()
+            with as_store_errors():
+                require_room(Path(self._root), size, self._min_free_bytes)
+
+    @contextmanager
+    def writing(self, job_id: str, name: str) -> Iterator[IO[bytes]]:
+        """The file gets its name, durably, only if the block ends well."""
+        folder = self._folder(job_id)
+        partial = f"{folder}/{name}.{secrets.token_hex(4)}.partial"
+        write = self._write_local if self._is_local else self._write_remote
+        try:
+            with as_store_errors(), write(folder, partial, f"{folder}/{name}") as file:
+                yield file
+        except BaseException as error:
+            with suppress(Exception):
+                self._fs.rm_file(partial)
+            if isinstance(error, MissingFileError):
+                raise StoreError("the file store has lost the folder or bucket being written to") from error
+            raise
+
+    def open(self, job_id: str, name: str) -> IO[bytes]:
+        with as_store_errors():
+            path = f"{self._folder(job_id)}/{name}"
+            if self._is_local:
+                return open(path, "rb")
+            return cast(IO[bytes], self._fs.open(path, "rb", block_size=REMOTE_BLOCK_BYTES))
+
+    def remove_job(self, job_id: str) -> None:
+        with as_store_errors(), suppress(FileNotFoundError):
+            self.keep_only(job_id, ())
+            if self._is_local:
+                os.rmdir(self._folder(job_id))
+
+    def keep_only(self, job_id: str, names: Collection[str]) -> None:
+        with as_store_errors(), suppress(FileNotFoundError):
+            for path in self._fs.ls(self._folder(job_id), detail=False):
+                if path.rpartition("/")[2] not in names:
+                    with suppress(FileNotFoundError):
+                        self._fs.rm_file(path)
+
+    def _folder(self, job_id: str) -> str:
+        return f"{self._root}/jobs/{job_id}"
+
+    @contextmanager
+    def _write_local(self, folder: str, partial: str, final: str) -> Iterator[IO[bytes]]:
+        is_new_folder = not os.path.isdir(folder)
+        os.makedirs(folder, exist_ok=True)
+        with open(partial, "wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, final)
+        _sync_folder(folder)
+        if is_new_folder:
+            _sync_folder(os.path.dirname(folder))
+
+    @contextmanager
+    def _write_remote(self, folder: str, partial: str, final: str) -> Iterator[IO[bytes]]:
+        if not self._fs.async_impl:  # The asynchronous ones are object stores, which have no folders.
+            self._fs.makedirs(folder, exist_ok=True)
+        with self._fs.open(partial, "wb") as file:
+            yield file
+        self._fs.mv(partial, final)
+
+
+def _sync_folder(folder: str) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

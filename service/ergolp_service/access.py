@@ -1,0 +1,107 @@
+"""Who is calling, and what they may see."""
+
+from dataclasses import dataclass
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from fastapi import Depends, Path, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from ergolp_jobstore.keys import Caps
+from ergolp_jobstore.records import NOBODY, JobRecord
+from ergolp_jobstore.settings import Settings
+from ergolp_service.backend import Backend, TheBackend
+from ergolp_service.listening import is_loopback, may_be_open
+from ergolp_service.problems import ProblemError, job_not_found
+
+_bearer = HTTPBearer(
+    auto_error=False,
+    scheme_name="key",
+    description="Made by `ergolp keys create NAME`. Needed from the moment the first one is made.",
+)
+
+
+@dataclass(frozen=True)
+class Caller:
+    owner: str
+    sees_all: bool
+    caps: Caps
+    # What it showed, so that a long stream can check now and then that it still holds.
+    secret: str | None = None
+
+    def sees(self, job: JobRecord) -> bool:
+        return self.sees_all or job.owner == self.owner
+
+    def __repr__(self) -> str:
+        return f"<Caller {self.owner!r}>"
+
+
+def identify(backend: Backend, secret: str | None) -> Caller:
+    settings = backend.settings
+    if secret and (key := backend.keys.find(secret)):
+        return Caller(key.name, key.admin, key.caps.over(settings), secret)
+    if may_be_open(settings) and not backend.keys.ever_made():
+        return Caller(NOBODY, True, Caps().over(settings))
+    if secret:
+        raise ProblemError(401, "invalid_key", "the key is unknown or has been revoked")
+    raise ProblemError(
+        401,
+        "key_required",
+        "this service needs a key, sent as `Authorization: Bearer KEY`; `ergolp keys create NAME` makes one",
+    )
+
+
+def refuse_other_sites(request: Request, settings: Settings) -> None:
+    """With no key to ask for, keep out web pages: they can reach loopback, directly or by DNS rebinding."""
+    host = request.headers.get("host", "localhost").lower()
+    name = _host_name(host)
+    any_name_will_do = settings.allow_open and not settings.allowed_hosts
+    if not (any_name_will_do or is_loopback(name) or name in settings.allowed_hosts):
+        raise ProblemError(
+            403,
+            "foreign_host",
+            f"a service with no keys does not answer as {host[:100]!r}: make a key, or add the name to "
+            "ERGOLP_ALLOWED_HOSTS",
+        )
+    origin = request.headers.get("origin")
+    is_foreign = origin is not None and origin.lower().partition("://")[2] != host
+    if is_foreign or request.headers.get("sec-fetch-site", "none") not in ("none", "same-origin"):
+        raise ProblemError(403, "cross_site", "a service with no keys refuses requests from other sites")
+
+
+def _host_name(host: str) -> str:
+    try:
+        return "" if "@" in host or "/" in host else urlsplit(f"//{host}").hostname or ""
+    except ValueError:
+        return ""
+
+
+async def _caller(
+    request: Request,
+    backend: TheBackend,
+    credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)],
+) -> Caller:
+    caller = await backend.ask(identify, backend, credentials.credentials if credentials else None)
+    if caller.secret is None:
+        refuse_other_sites(request, backend.settings)
+    request.state.owner = caller.owner or None
+    return caller
+
+
+TheCaller = Annotated[Caller, Depends(_caller)]
+
+
+async def _job(
+    request: Request,
+    backend: TheBackend,
+    caller: TheCaller,
+    id: Annotated[str, Path(description="The job's id.")],
+) -> JobRecord:
+    job = await backend.ask(backend.jobs.get, id)
+    if job is None or not caller.sees(job):
+        raise job_not_found(id)
+    request.state.job = job.id
+    return job
+
+
+TheJob = Annotated[JobRecord, Depends(_job)]

@@ -1,0 +1,37 @@
+"""The FastAPI application."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from prometheus_client import CollectorRegistry, ProcessCollector
+
+from ergolp_service import dashboard
+from ergolp_service.backend import Backend
+from ergolp_service.error_replies import install_error_replies
+from ergolp_service.observation import Observation
+from ergolp_service.openapi import DESCRIPTION, complete_schema
+from ergolp_service.routes import downloads, events, jobs, operations, submit
+
+
+def create_app(backend: Backend) -> FastAPI:
+    app = FastAPI(
+        title="ergolp",
+        version=version("ergolp"),
+        description=DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        telemetry={"tracing": False, "metrics": False, "logs": False},
+        generate_unique_id_function=lambda route: route.name,
+        lifespan=lambda _: backend.running(),
+    )
+    app.state.backend = backend
+    app.state.metrics = CollectorRegistry()
+    ProcessCollector(registry=app.state.metrics)
+    app.add_middleware(Observation, registry=app.state.metrics)
+    install_error_replies(app)
+    for routes in (submit, jobs, downloads, events, operations):
+        app.include_router(routes.router)
+    app.include_router(dashboard.router, include_in_schema=False)
+    complete_schema(app)
+    return app

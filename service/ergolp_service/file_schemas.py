@@ -1,0 +1,110 @@
+"""The JSON model and the result, for the API reference only: neither ever becomes a pydantic object."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field
+
+from solver_core.model.options import Options
+from solver_core.model.result import BasisStatus, Status
+
+Bound = Annotated[
+    float | Literal["inf", "-inf"] | None,
+    Field(description="null, an infinity or a size of 1e20 or more means no bound."),
+]
+# A number of a result that is not finite is null.
+Numbers = list[float | None] | None
+
+
+class Triplets(BaseModel):
+    """Entry k is `values[k]` in row `rows[k]` and column `columns[k]`, from 0. Repeats are summed."""
+
+    rows: list[int]
+    columns: list[int]
+    values: list[float]
+
+
+class CompressedRows(BaseModel):
+    """CSR: row i has `values[k]` in column `indices[k]` for k from `indptr[i]` up to `indptr[i + 1]`."""
+
+    indptr: list[int]
+    indices: list[int]
+    values: list[float]
+
+
+class StartingPoint(BaseModel):
+    x: list[float] | None = None
+    row_duals: list[float] | None = None
+
+
+Matrix = Triplets | CompressedRows | list[list[float]] | None
+
+
+class JsonModel(BaseModel):
+    """Optimise `objective'x + x'quadratic x/2 + objective_constant` within bounds on `matrix x` and `x`."""
+
+    name: str | None = None
+    sense: Literal["min", "max"] = "min"
+    objective: list[float]
+    objective_constant: float = 0
+    matrix: Matrix = None
+    quadratic: Matrix = Field(default=None, description="The full symmetric matrix.")
+    row_lower: list[Bound] | None = None
+    row_upper: list[Bound] | None = None
+    column_lower: list[Bound] | None = Field(default=None, description="0 if left out.")
+    column_upper: list[Bound] | None = None
+    row_names: list[str] | None = None
+    column_names: list[str] | None = None
+    start: StartingPoint | None = None
+    options: Options | None = None
+
+
+class Residuals(BaseModel):
+    """The relative errors of the returned vectors on the model as it was sent."""
+
+    primal: float | None
+    dual: float | None
+    gap: float | None
+
+
+class Certificate(BaseModel):
+    """A ray that proves the status."""
+
+    kind: Literal["infeasible", "unbounded"]
+    row_ray: Numbers = None
+    column_ray: Numbers = None
+
+
+class Basis(BaseModel):
+    columns: list[BasisStatus]
+    rows: list[BasisStatus]
+
+
+class Seconds(BaseModel):
+    presolve: float
+    solve: float
+    total: float
+
+
+class Result(BaseModel):
+    """In the model's own order, units and sense. A limit or a cancel gives the best point seen."""
+
+    status: Status
+    objective: float | None
+    dual_objective: float | None
+    x: Numbers
+    row_activities: Numbers
+    row_duals: Numbers = Field(description="The change of the objective per unit of a row's active bound.")
+    reduced_costs: Numbers
+    column_names: list[str] | None
+    row_names: list[str] | None
+    residuals: Residuals | None
+    certificate: Certificate | None
+    basis: Basis | None
+    iterations: int
+    restarts: int
+    method: str
+    step: str
+    penalty: str
+    device: str
+    warnings: list[str]
+    seconds: Seconds

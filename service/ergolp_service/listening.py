@@ -1,0 +1,56 @@
+"""Where the API may listen. It imports no web framework, so that `ergolp serve` can check it first."""
+
+import ipaddress
+import os
+import socket
+
+from ergolp_jobstore.errors import SetupError
+from ergolp_jobstore.keys import Keys
+from ergolp_jobstore.settings import Settings
+
+BACKLOG = 2048
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower().rstrip(".") == "localhost"
+
+
+def may_be_open(settings: Settings) -> bool:
+    """A service that others can reach stays shut even if Redis forgets that there ever were keys."""
+    return not settings.require_key and (settings.allow_open or is_loopback(settings.host))
+
+
+def needs_a_first_key(settings: Settings) -> bool:
+    return not settings.require_key and not may_be_open(settings)
+
+
+def refuse_exposure_without_keys(settings: Settings, keys: Keys) -> None:
+    if needs_a_first_key(settings) and not keys.ever_made():
+        raise SetupError(
+            f"refusing to listen on {settings.host or 'every address'} with no API key. Make one first with "
+            "`ergolp keys create NAME --admin`, or pass --allow-open to let in anyone who can reach the port"
+        )
+
+
+def listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family, backlog=BACKLOG)
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "the name is not known"
+        raise SetupError(
+            f"cannot listen on {host} port {port}: {reason}. Try another --host or --port"
+        ) from None
+
+
+def local_host(host: str) -> str:
+    """Where this machine reaches a server that listens on `host`."""
+    return {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+
+
+def local_url(host: str, port: int) -> str:
+    name = local_host(host)
+    return f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"

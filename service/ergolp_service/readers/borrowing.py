@@ -1,0 +1,56 @@
+"""`start_from`: another job's result as this model's starting point."""
+
+import numpy as np
+
+from ergolp_jobstore.jobs import Jobs
+from ergolp_jobstore.result_files import load_point
+from ergolp_service.problems import ProblemError, job_not_found, no_result
+from solver_core.model.errors import OptionError
+from solver_core.model.model import Model, Start
+from solver_core.model.names import Names
+from solver_core.numerics.arrays import Vector
+
+FIELD = "start_from"
+
+
+def borrow_start(jobs: Jobs, source_id: str, viewer: str | None, model: Model) -> tuple[Start, list[str]]:
+    """The point in this model's order, and warnings about what it lacks."""
+    source = jobs.get(source_id)
+    if source is None or viewer not in (None, source.owner):
+        raise job_not_found(source_id, FIELD)
+    if source.result is None:
+        raise no_result(source, FIELD)
+    result = load_point(jobs.store, source.id, source.result)
+    if result.x is None:
+        detail = f"the result of job {source.id} is {result.status} and holds no point to start from"
+        raise ProblemError(409, "no_result", detail, field=FIELD)
+
+    x, new_columns = _carried_over(result.x, result.column_names, model.column_names, model.columns)
+    if x is None:
+        raise OptionError(
+            f"start_from names a job with {len(result.x):,} columns, but this model has {model.columns:,}, "
+            "and no names match them up",
+            field=FIELD,
+        )
+    duals, new_rows = _carried_over(result.row_duals, result.row_names, model.row_names, model.rows)
+    warnings = [
+        f"job {source.id} has no value for {count:,} of this model's {unit}; the start is zero there"
+        for count, unit in ((new_columns, "columns"), (new_rows, "rows"))
+        if count
+    ]
+    return Start(x, duals), warnings
+
+
+def _carried_over(
+    values: Vector | None, their_names: Names | None, our_names: Names | None, length: int
+) -> tuple[Vector | None, int]:
+    """Match by name where both sides share any, else by position. Also returns how many found no match."""
+    if values is None:
+        return None, length
+    values = np.where(np.isfinite(values), values, 0.0)
+    if their_names is not None and our_names is not None and their_names != our_names:
+        places = {name: place for place, name in enumerate(their_names)}
+        found = np.fromiter((places.get(name, -1) for name in our_names), np.int64, length)
+        if (found >= 0).any():
+            return np.where(found >= 0, values[found], 0.0), int((found < 0).sum())
+    return (values, 0) if len(values) == length else (None, length)

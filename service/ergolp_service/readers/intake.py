@@ -1,0 +1,95 @@
+"""From an upload to a checked model in the store."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ergolp_jobstore.jobs import Jobs
+from ergolp_jobstore.model_files import fingerprint, save_model
+from ergolp_jobstore.roster import Roster
+from ergolp_service.problems import ProblemError
+from ergolp_service.readers.borrowing import borrow_start
+from ergolp_service.readers.multipart import unpacked
+from ergolp_service.readers.pool import QUICK_BYTES
+from solver_core.formats.reading import read_model
+from solver_core.model.errors import ModelTooLargeError
+from solver_core.model.options import Options
+from solver_core.pipeline.applicability import require_solvable
+
+LONGEST_NAME = 200
+
+
+def take_in(
+    jobs: Jobs,
+    *,
+    job_id: str,
+    path: str,
+    content_type: str,
+    query: dict[str, str],
+    viewer: str | None,
+    max_time_limit: float | None,
+    wants_fingerprint: bool,
+    quick: bool,
+) -> dict[str, Any] | None:
+    """The makings of a Submission; None if the model is too large for the quick lane.
+
+    `viewer` is the owner whose jobs `start_from` may name, or None for anyone's.
+    """
+    limits = jobs.database.settings.limits
+    allowed = (
+        replace(limits, max_unpacked_bytes=min(limits.max_unpacked_bytes, QUICK_BYTES)) if quick else limits
+    )
+    with unpacked(Path(path), content_type) as (source, part_options):
+        try:
+            file = read_model(source, allowed)
+        except ModelTooLargeError as error:
+            if allowed != limits and "max_unpacked_bytes" in str(error):
+                return None
+            raise
+    model = file.model
+    options = Options.parse({**file.options, **part_options, **query})
+    require_solvable(model, options)
+    _require_device(jobs, options)
+    given = options.model_dump(exclude_unset=True, exclude_none=True)
+    capped = _time_limit_within(options, max_time_limit)
+    borrowed, notes = (
+        borrow_start(jobs, options.start_from, viewer, model) if options.start_from else (None, [])
+    )
+
+    jobs.stage(job_id)
+    stored_bytes = save_model(jobs.store, job_id, model, borrowed, notes)
+    size = {"format": file.format, "rows": model.rows, "columns": model.columns, "nonzeros": model.nonzeros}
+    return {
+        "spec": {
+            "name": options.name or model.name[:LONGEST_NAME] or None,
+            "model": size,
+            "options": given | capped,
+        },
+        "warnings": [*model.warnings, *notes],
+        "stored_bytes": stored_bytes,
+        "fingerprint": fingerprint(model, given) if wants_fingerprint else None,
+    }
+
+
+def _require_device(jobs: Jobs, options: Options) -> None:
+    if options.device == "cuda" and not Roster(jobs.database).has_had_cuda():
+        raise ProblemError(
+            422,
+            "no_cuda_worker",
+            "the job asks for device cuda, but this service has never had a GPU worker: use device=auto",
+            field="device",
+        )
+
+
+def _time_limit_within(options: Options, cap: float | None) -> dict[str, float]:
+    """The default gives way to the cap. A limit that was asked for is never shortened in silence."""
+    if cap is None or options.time_limit <= cap:
+        return {}
+    if "time_limit" not in options.model_fields_set:
+        return {"time_limit": cap}
+    raise ProblemError(
+        422,
+        "time_limit_too_long",
+        f"time_limit is {options.time_limit:g}, but your cap is {cap:g} seconds",
+        field="time_limit",
+    )

@@ -1,0 +1,156 @@
+"""Warm reader processes, in two lanes so that large models never hold up small ones."""
+
+import asyncio
+import logging
+import signal
+from typing import Any
+
+from ergolp_jobstore.processes import Message, describe_exit
+from ergolp_jobstore.settings import Settings
+from ergolp_service.problems import OUTAGE_RETRY_SECONDS, ProblemError
+from ergolp_service.readers.process import ReaderDiedError, ReaderProcess
+
+log = logging.getLogger(__name__)
+
+# The quick lane takes what is at most this large, packed and unpacked.
+QUICK_BYTES = 16 * 2**20
+HEAVY_NICENESS = 5
+# The first heavy reader starts once the rest of the service has had the processor.
+HEAVY_START_SECONDS = 15
+# A reader that keeps this much memory after a task is replaced.
+MOST_KEPT_BYTES = 512 * 2**20
+RESTART_SECONDS = 1.0
+
+
+class Lane:
+    """Starts a process whenever a task finds none free, up to its size. A task takes the first to be free."""
+
+    def __init__(self, settings: Settings, niceness: int) -> None:
+        self._settings = settings
+        self._niceness = niceness
+        # None wakes a task to tell it that readers do not start.
+        self._free: asyncio.Queue[ReaderProcess | None] = asyncio.Queue()
+        self._members: set[ReaderProcess] = set()
+        self._chores: set[asyncio.Task[None]] = set()
+        self._waiting = 0
+        self.has_been_ready = False
+
+    def grow(self) -> None:
+        if len(self._members) < self._settings.readers:
+            reader = ReaderProcess(self._settings)
+            self._members.add(reader)
+            chore = asyncio.create_task(self._warm_up(reader))
+            self._chores.add(chore)
+            chore.add_done_callback(self._chores.discard)
+
+    async def perform(self, task: str, arguments: dict[str, Any]) -> Message:
+        reader = await self._take()
+        keep = False
+        try:
+            reply = await reader.perform(task, arguments)
+            keep = reader.grown_bytes < MOST_KEPT_BYTES
+            return reply
+        finally:
+            if keep:
+                self._free.put_nowait(reader)
+            else:
+                await self._replace(reader)
+
+    async def close(self) -> None:
+        for chore in self._chores:
+            chore.cancel()
+        members, self._members = self._members, set()
+        for reader in members:
+            await reader.close()
+
+    async def _take(self) -> ReaderProcess:
+        while True:
+            if self._free.qsize() + len(self._chores) <= self._waiting:
+                self.grow()
+            self._waiting += 1
+            try:
+                reader = await self._free.get()
+            finally:
+                self._waiting -= 1
+            if reader is None:
+                raise _unavailable("no process to read models could be started")
+            if reader.alive:
+                return reader
+            await self._replace(reader)
+
+    async def _replace(self, reader: ReaderProcess) -> None:
+        await reader.close()
+        if reader in self._members:
+            self._members.remove(reader)
+            self.grow()
+
+    async def _warm_up(self, reader: ReaderProcess) -> None:
+        try:
+            await reader.warm_up(self._niceness)
+        except ReaderDiedError as death:
+            log.error("a reader process %s while starting", describe_exit(death.exit_code))
+            if death.exit_code != -signal.SIGKILL and not self._members - {reader}:
+                for _ in range(self._waiting):
+                    self._free.put_nowait(None)
+            await asyncio.sleep(RESTART_SECONDS)
+            await self._replace(reader)
+        else:
+            self.has_been_ready = True
+            self._free.put_nowait(reader)
+
+
+class Readers:
+    def __init__(self, settings: Settings) -> None:
+        self._quick = Lane(settings, 0)
+        self._heavy = Lane(settings, HEAVY_NICENESS)
+
+    @property
+    def ready(self) -> bool:
+        return self._quick.has_been_ready
+
+    def start(self) -> None:
+        self._quick.grow()
+        self._heavy_start = asyncio.create_task(self._start_heavy())
+
+    async def _start_heavy(self) -> None:
+        while not self.ready:  # Until then the kernels may be compiling, which one process is enough for.
+            await asyncio.sleep(RESTART_SECONDS)
+        await asyncio.sleep(HEAVY_START_SECONDS)
+        if not self._heavy.has_been_ready:
+            self._heavy.grow()
+
+    async def close(self) -> None:
+        self._heavy_start.cancel()
+        await self._quick.close()
+        await self._heavy.close()
+
+    async def perform(self, task: str, size: int, **arguments: Any) -> Any:
+        """Run one of the tasks in `reader_main` on about `size` bytes. Raises ProblemError."""
+        reply = await _with_second_try(self._quick if size <= QUICK_BYTES else self._heavy, task, arguments)
+        if "problem" in reply:
+            raise ProblemError(**reply["problem"])
+        return reply["value"]
+
+    async def take_in(self, size: int, **arguments: Any) -> Any:
+        """A small upload may unpack to a large model: then the quick lane passes it to the heavy one."""
+        if size <= QUICK_BYTES and (taken := await self.perform("take_in", size, **arguments, quick=True)):
+            return taken
+        return await self.perform("take_in", QUICK_BYTES + 1, **arguments, quick=False)
+
+
+async def _with_second_try(lane: Lane, task: str, arguments: dict[str, Any]) -> Message:
+    """One death may be chance. Two point to the model."""
+    for _ in range(2):
+        try:
+            return await lane.perform(task, arguments)
+        except ReaderDiedError as death:
+            exit_code = death.exit_code
+            log.warning("a reader process %s", describe_exit(exit_code), extra={"task": task})
+    detail = f"the process working on this model {describe_exit(exit_code)}, twice"
+    raise (
+        _unavailable(detail) if exit_code == -signal.SIGKILL else ProblemError(422, "reader_crashed", detail)
+    )
+
+
+def _unavailable(detail: str) -> ProblemError:
+    return ProblemError(503, "reader_unavailable", detail, retry_after=OUTAGE_RETRY_SECONDS)

@@ -1,0 +1,53 @@
+"""A reader process: it warms up once, then performs the API's tasks one at a time."""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from ergolp_jobstore.processes import Message, join_parent
+from ergolp_service.problems import FORESEEN, ProblemError, as_problem
+
+log = logging.getLogger("ergolp_service.reader")
+
+
+def main() -> None:
+    channel, settings = join_parent("reader")
+    # Imported only now that this process is sure to die with its parent: it takes seconds.
+    from ergolp_jobstore.database import Database
+    from ergolp_jobstore.jobs import Jobs
+    from ergolp_jobstore.store import Store
+    from ergolp_service.readers import exports, intake, solution_pages
+    from solver_core.formats.reading import warm_up
+
+    tasks: dict[str, Callable[..., Any]] = {
+        "take_in": intake.take_in,
+        "export_model": exports.export_model,
+        "export_result": exports.export_result,
+        "solution_page": solution_pages.solution_page,
+    }
+    jobs = Jobs(Database(settings), Store(settings))
+    warm_up()
+    channel.send(ready=True)
+    with suppress(EOFError):
+        while message := channel.receive():
+            channel.send(**_outcome(tasks[message["task"]], jobs, message["arguments"]))
+
+
+def _outcome(task: Callable[..., Any], jobs: object, arguments: dict[str, Any]) -> Message:
+    try:
+        return {"value": task(jobs, **arguments)}
+    except FORESEEN as error:
+        problem = as_problem(error)
+    except MemoryError:
+        problem = ProblemError(413, "model_too_large", "the server has too little memory for this model")
+    except Exception as error:
+        log.exception("a reader failed", extra={"job": arguments.get("job_id")})
+        problem = ProblemError(
+            422, "reader_crashed", f"working on this model failed with {type(error).__name__}"
+        )
+    return {"problem": problem.fields()}
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,106 @@
+"""GET /v1/jobs/{id}/events. Events are made from the job's record, so any API process can resume a stream."""
+
+import re
+import time
+from collections.abc import AsyncIterator, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Annotated
+
+import orjson
+from fastapi import APIRouter, Header
+from fastapi.responses import StreamingResponse
+
+from ergolp_jobstore.history import History
+from ergolp_jobstore.records import JobRecord
+from ergolp_service.access import Caller, TheCaller, TheJob, identify
+from ergolp_service.backend import Backend, TheBackend
+from ergolp_service.changes import LONGEST_SLEEP_SECONDS
+from ergolp_service.error_replies import documented
+from ergolp_service.openapi import EVENT
+from ergolp_service.problems import FORESEEN
+from ergolp_service.schemas import Job
+
+router = APIRouter(tags=["Jobs"])
+
+MEDIA_TYPE = "text/event-stream"
+KEEP_ALIVE = b": still here\n\n"
+_EVENT_ID = re.compile(r"([0-9]{1,15})-([0-9]{1,15})-([0-9]{1,15})")
+
+
+@dataclass
+class Place:
+    """How much a stream has sent. An event's id is the place just after it."""
+
+    revision: int = 0
+    log_bytes: int = 0
+    progress_number: int = 0
+    queue_position: int | None = None
+
+    @classmethod
+    def of(cls, event_id: str | None) -> "Place":
+        match = _EVENT_ID.fullmatch(event_id or "")
+        return cls(*map(int, match.groups())) if match else cls()
+
+    def event(self, name: str, data: bytes) -> bytes:
+        head = f"id: {self.revision}-{self.log_bytes}-{self.progress_number}\nevent: {name}\ndata: "
+        return head.encode() + data + b"\n\n"
+
+    def advance(self, job: JobRecord, history: History) -> Iterator[bytes]:
+        """The events from here to the present. The final state is always sent, and always last."""
+        if not job.ended and (job.revision, job.queue_position) != (self.revision, self.queue_position):
+            yield self._state(job)
+        if history.log:
+            self.log_bytes += len(history.log)
+            yield self.event("log", orjson.dumps({"text": history.log.decode(errors="replace")}))
+        for point in history.points:
+            self.progress_number = point["number"]
+            yield self.event("progress", orjson.dumps(point["progress"]))
+        if job.ended:
+            yield self._state(job)
+
+    def _state(self, job: JobRecord) -> bytes:
+        self.revision, self.queue_position = job.revision, job.queue_position
+        return self.event("state", Job.of(job).model_dump_json().encode())
+
+
+@router.get(
+    "/v1/jobs/{id}/events",
+    summary="Follow a job",
+    response_class=StreamingResponse,
+    responses={
+        200: {"description": "Server-sent events.", "content": {MEDIA_TYPE: {"schema": EVENT}}},
+        **documented(401, 403, 404, 422, 503),
+    },
+)
+async def follow_job(
+    backend: TheBackend,
+    caller: TheCaller,
+    job: TheJob,
+    last_event_id: Annotated[
+        str | None, Header(alias="Last-Event-ID", description="Resume after the event with this id.")
+    ] = None,
+) -> StreamingResponse:
+    """Events `state` (the job), `progress` and `log` (`{"text": ...}`).
+
+    The stream closes after the final state. If it closes before that, connect again with `Last-Event-ID`.
+    """
+    events = _events(backend, caller, job.id, Place.of(last_event_id))
+    # The header keeps nginx from holding events back.
+    return StreamingResponse(events, media_type=MEDIA_TYPE, headers={"X-Accel-Buffering": "no"})
+
+
+async def _events(backend: Backend, caller: Caller, job_id: str, place: Place) -> AsyncIterator[bytes]:
+    checked_at = time.monotonic()
+    # The status is sent already, so an error can only end the stream; connecting again gives the reason.
+    with backend.changes.watch(job_id, hears_everything=True) as watch, suppress(*FORESEEN):
+        while found := await backend.work(
+            backend.jobs.follow, job_id, place.log_bytes, place.progress_number
+        ):
+            yield b"".join(place.advance(*found)) or KEEP_ALIVE
+            if found[0].ended or backend.changes.closing:
+                return
+            await watch.sleep()
+            if time.monotonic() - checked_at >= LONGEST_SLEEP_SECONDS:
+                await backend.ask(identify, backend, caller.secret)
+                checked_at = time.monotonic()

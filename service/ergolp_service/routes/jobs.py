@@ -1,0 +1,87 @@
+"""Listing, reading, cancelling and deleting jobs, and their logs and progress."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from fastapi.responses import PlainTextResponse
+
+from ergolp_jobstore.history import History
+from ergolp_jobstore.jobs import EVERYONE
+from ergolp_jobstore.records import State
+from ergolp_service.access import TheCaller, TheJob
+from ergolp_service.backend import Backend, TheBackend
+from ergolp_service.error_replies import documented
+from ergolp_service.problems import job_not_found
+from ergolp_service.routes.parameters import LARGEST_OFFSET, Limit, Wait
+from ergolp_service.schemas import Job, JobPage, ProgressHistory
+
+router = APIRouter(prefix="/v1/jobs", tags=["Jobs"], responses=documented(401, 403, 422, 503))
+
+CANCEL_WAIT_SECONDS = 5.0
+
+
+@router.get("", summary="List jobs")
+async def list_jobs(
+    backend: TheBackend,
+    caller: TheCaller,
+    state: Annotated[State | None, Query(description="Only jobs in this state.")] = None,
+    limit: Limit = 50,
+    cursor: Annotated[
+        str | None, Query(pattern="^[0-9]{1,15}$", description="`next` of the last page.")
+    ] = None,
+) -> JobPage:
+    """Newest first. A key sees its own jobs, and an admin's key everyone's."""
+    owner = EVERYONE if caller.sees_all else caller.owner
+    jobs = await backend.ask(backend.jobs.page, owner, state, limit + 1, int(cursor) if cursor else None)
+    following = str(jobs[limit - 1].number) if len(jobs) > limit else None
+    return JobPage(jobs=[Job.of(job) for job in jobs[:limit]], next=following)
+
+
+@router.get("/{id}", summary="Get a job", responses=documented(404))
+async def get_job(backend: TheBackend, job: TheJob, wait: Wait = 0) -> Job:
+    """With `wait`, it answers as soon as the job ends."""
+    return Job.of(await backend.await_end(job, wait))
+
+
+@router.post("/{id}/cancel", summary="Cancel a job", responses=documented(404))
+async def cancel_job(backend: TheBackend, job: TheJob) -> Job:
+    """A running job keeps its best point as its result; the reply waits up to 5 s for it to stop.
+
+    A job that has already ended stays as it is.
+    """
+    if (cancelled := await backend.work(backend.jobs.cancel, job.id)) is None:
+        raise job_not_found(job.id)
+    return Job.of(await backend.await_end(cancelled, CANCEL_WAIT_SECONDS))
+
+
+@router.delete("/{id}", status_code=204, summary="Delete a job", responses=documented(404))
+async def delete_job(backend: TheBackend, job: TheJob) -> None:
+    """Stops it if need be, and removes its record, model, log and result."""
+    await backend.work(backend.jobs.delete, job.id)
+
+
+@router.get(
+    "/{id}/log", summary="Get the log", response_class=PlainTextResponse, responses=documented(404, 409)
+)
+async def get_log(
+    backend: TheBackend,
+    job: TheJob,
+    offset: Annotated[int, Query(ge=0, le=LARGEST_OFFSET, description="Bytes to skip.")] = 0,
+) -> PlainTextResponse:
+    """The solver's log, which grows while the job runs."""
+    return PlainTextResponse((await _history(backend, job.id, offset, None)).log)
+
+
+@router.get("/{id}/progress", summary="Get the progress so far", responses=documented(404, 409))
+async def get_progress(backend: TheBackend, job: TheJob) -> ProgressHistory:
+    """It is kept after the job ends. A new attempt counts its iterations from zero."""
+    history = await _history(backend, job.id, None, 0)
+    return ProgressHistory(progress=[point["progress"] for point in history.points])
+
+
+async def _history(
+    backend: Backend, job_id: str, log_offset: int | None, progress_after: int | None
+) -> History:
+    if (found := await backend.work(backend.jobs.follow, job_id, log_offset, progress_after)) is None:
+        raise job_not_found(job_id)
+    return found[1]

@@ -1,0 +1,65 @@
+"""Workers, health, readiness and metrics."""
+
+from contextlib import suppress
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from redis import RedisError
+
+from ergolp_service.access import Caller, TheCaller, refuse_other_sites
+from ergolp_service.backend import Backend, TheBackend
+from ergolp_service.error_replies import documented
+from ergolp_service.listening import may_be_open
+from ergolp_service.metrics import service_metrics
+from ergolp_service.problems import OUTAGE_RETRY_SECONDS, ProblemError
+from ergolp_service.schemas import Health, Worker, WorkerList
+
+router = APIRouter(tags=["Service"])
+
+
+@router.get("/v1/workers", summary="List workers", responses=documented(401, 403, 503))
+async def list_workers(backend: TheBackend, caller: TheCaller) -> WorkerList:
+    """Each worker's device, memory and current job."""
+    return WorkerList(workers=await backend.ask(_workers, backend, caller))
+
+
+@router.get("/healthz", summary="Is this process alive?")
+async def get_health() -> Health:
+    """Needs no key, and asks nothing of Redis."""
+    return Health()
+
+
+@router.get("/readyz", summary="Can the service solve a job now?", responses=documented(503))
+async def get_readiness(backend: TheBackend) -> Health:
+    """Redis and the file store can be reached, and a worker is ready. Needs no key."""
+    workers = await backend.ask(backend.roster.alive)
+    await backend.work(backend.store.check)
+    if not any(worker.ready for worker in workers):
+        detail = "the workers are starting" if workers else "no worker is running"
+        raise ProblemError(503, "no_worker_ready", f"{detail}; jobs wait", retry_after=OUTAGE_RETRY_SECONDS)
+    if not backend.readers.ready:
+        detail = "the model readers are starting; uploads wait"
+        raise ProblemError(503, "reader_unavailable", detail, retry_after=OUTAGE_RETRY_SECONDS)
+    return Health()
+
+
+@router.get("/metrics", summary="Get metrics", response_class=PlainTextResponse, responses=documented(403))
+async def get_metrics(request: Request, backend: TheBackend) -> Response:
+    """In Prometheus's text format. Needs no key, and names no user and no job."""
+    with suppress(RedisError):
+        if may_be_open(backend.settings) and not await backend.ask(backend.keys.ever_made):
+            refuse_other_sites(request, backend.settings)
+    shared = await backend.ask(service_metrics, backend.database)
+    return Response(shared + generate_latest(request.app.state.metrics), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+
+def _workers(backend: Backend, caller: Caller) -> list[Worker]:
+    workers = []
+    for entry in backend.roster.alive():
+        job_id = backend.roster.job_of(entry.name)
+        job = backend.jobs.get(job_id) if job_id else None
+        state = "busy" if job else "idle" if entry.ready else "starting"
+        shown = job.id if job and caller.sees(job) else None
+        workers.append(Worker.model_validate({**vars(entry), "state": state, "job": shown}))
+    return workers

@@ -1,0 +1,1 @@
+"""The values that a solve takes, passes along and returns."""

@@ -1,0 +1,107 @@
+"""A model in the form that the engine works on, and the bound arithmetic that every test of it shares."""
+
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.model.model import Model
+from solver_core.numerics.arrays import Sparse, Vector
+
+
+class Box(NamedTuple):
+    """`lower <= v <= upper`. Methods that take `xp` also work on the arrays of a GPU."""
+
+    lower: Vector
+    upper: Vector
+
+    def project(self, values: Vector, xp: ModuleType = np) -> Vector:
+        nearest: Vector = xp.minimum(xp.maximum(values, self.lower), self.upper)
+        return nearest
+
+    def sizes(self) -> Vector:
+        """The larger finite bound of each entry, in size."""
+        lower, upper = (np.where(np.isfinite(side), np.abs(side), 0.0) for side in self)
+        return np.maximum(lower, upper)
+
+    def recession_cone(self, xp: ModuleType = np) -> "Box":
+        """The directions in which one can go for ever."""
+        return Box(*(xp.where(xp.isfinite(side), 0.0, side) for side in self))
+
+    def multiplier_cone(self, xp: ModuleType = np) -> "Box":
+        """The signs a multiplier may take: positive needs a lower bound, negative an upper one."""
+        lower, upper = xp.isfinite(self.lower), xp.isfinite(self.upper)
+        return Box(xp.where(upper, -np.inf, 0.0), xp.where(lower, np.inf, 0.0))
+
+    def support_terms(self, multipliers: Vector, xp: ModuleType = np) -> Vector:
+        """Each multiplier times the bound that its sign presses on. Their sum is a dual objective."""
+        bound = xp.where(multipliers > 0, self.lower, xp.where(multipliers < 0, self.upper, 0.0))
+        terms: Vector = multipliers * bound
+        return terms
+
+
+class Point(NamedTuple):
+    """Column values and row multipliers of a `Problem`."""
+
+    x: Vector
+    y: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise `cost @ x + x @ quadratic @ x / 2 + constant`; x in `columns`, `matrix @ x` in `rows`."""
+
+    matrix: Sparse  # CSC
+    cost: Vector
+    constant: float
+    columns: Box
+    rows: Box
+    quadratic: Sparse | None = None
+
+    @classmethod
+    def of(cls, model: Model) -> "Problem":
+        sign = objective_sign(model)
+        return cls(
+            model.matrix,
+            sign * model.objective,
+            sign * model.objective_constant,
+            Box(model.column_lower, model.column_upper),
+            Box(model.row_lower, model.row_upper),
+            None if model.quadratic is None else sign * model.quadratic,
+        )
+
+    def origin(self) -> Point:
+        return Point(self.columns.project(np.zeros(len(self.cost))), np.zeros(len(self.rows.lower)))
+
+    def project(self, point: Point) -> Point:
+        """The nearest point that meets the column bounds and the multipliers' signs."""
+        return Point(self.columns.project(point.x), self.rows.multiplier_cone().project(point.y))
+
+    def without_objective(self) -> "Problem":
+        return replace(self, cost=np.zeros_like(self.cost), constant=0.0, quadratic=None)
+
+    def recession(self) -> "Problem":
+        """The directions in which a feasible point can go for ever. It is unbounded if any of them gains."""
+        return replace(
+            self, constant=0.0, columns=self.columns.recession_cone(), rows=self.rows.recession_cone()
+        )
+
+    def magnitudes(self) -> Sparse:
+        """The matrix of the entries' sizes."""
+        matrix = self.matrix
+        return type(matrix)((np.abs(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def objective_sign(model: Model) -> float:
+    """What turns the model's objective and duals into those of a minimisation, and back."""
+    return -1.0 if model.sense == "max" else 1.0
+
+
+def norm(values: Vector) -> float:
+    """The 2-norm on any device, without BLAS: its threads would escape the `threads` option."""
+    return float((values * values).sum()) ** 0.5  # type: ignore[no-any-return]
+
+
+def dot(left: Vector, right: Vector) -> float:
+    return float((left * right).sum())

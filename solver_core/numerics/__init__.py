@@ -1,0 +1,1 @@
+"""Tools that know nothing of models: sparse arrays, factorization, compilation, memory and the clock."""

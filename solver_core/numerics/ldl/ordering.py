@@ -1,0 +1,216 @@
+"""An order of elimination with little fill, by approximate minimum degree (Amestoy, Davis and Duff, 1996).
+
+An eliminated node becomes an *element*, which stands for the clique of the nodes in its list. A node's list
+has its elements first and then its plain neighbours. Nodes with equal lists are merged.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver_core.numerics.arrays import Sparse
+from solver_core.numerics.jit import inlined, kernel
+
+Integers = NDArray[np.int64]
+
+NONE = -1
+# A node with more neighbours than this many times the root of the size goes last, unexamined.
+DENSE = 10
+# About this many list entries are visited between two chances to stop.
+WORK_PER_CALL = 20_000_000
+
+
+class Graph(NamedTuple):
+    """Each field has an entry per node."""
+
+    start: Integers
+    length: Integers  # 0 for an element that another has absorbed
+    elements: Integers
+    weight: Integers  # how many nodes it stands for; 0 once merged or eliminated
+    degree: Integers  # of an element, the weight of its nodes
+    leader: Integers  # the node that it was merged into
+    rank: Integers  # when it was eliminated
+    first_of_degree: Integers
+    next: Integers
+    previous: Integers
+    first_of_hash: Integers
+    met_by: Integers  # the last pivot that met it
+    outside: Integers  # of an element, the weight of its nodes outside the pivot's clique
+    mark: Integers
+
+
+def minimum_degree(pattern: Sparse, checkpoint: Callable[[], None]) -> Integers:
+    """The nodes in order. `pattern` is symmetric CSR with no diagonal; `checkpoint` may raise, to stop."""
+    size = pattern.shape[0]
+    sparse = np.diff(pattern.indptr) <= DENSE * size**0.5
+    nodes = np.flatnonzero(sparse)
+    if len(nodes) < size:
+        pattern = pattern[nodes][:, nodes]
+    graph = Graph(*np.full((len(Graph._fields), len(nodes)), NONE))
+    graph.start[:], graph.length[:] = pattern.indptr[:-1], np.diff(pattern.indptr)
+    graph.elements[:], graph.weight[:], graph.degree[:] = 0, 1, graph.length
+    graph.leader[:] = np.arange(len(nodes))
+    lists, left, used = pattern.indices.astype(np.int32), len(nodes), pattern.nnz
+    while left:
+        checkpoint()
+        if used + left > len(lists):
+            lists, used = _compacted(graph, lists)
+        left, used = _eliminate(graph, lists, left, used, WORK_PER_CALL)
+    leader = graph.leader
+    while (leader != (further := leader[leader])).any():
+        leader = further
+    return np.concatenate([nodes[np.argsort(graph.rank[leader], kind="stable")], np.flatnonzero(~sparse)])
+
+
+def _compacted(graph: Graph, lists: NDArray[np.int32]) -> tuple[NDArray[np.int32], int]:
+    """The live lists, with as much room again after them."""
+    starts, used = np.cumsum(graph.length) - graph.length, int(graph.length.sum())
+    fresh = np.empty(2 * (used + len(starts)), np.int32)
+    fresh[:used] = lists[np.repeat(graph.start - starts, graph.length) + np.arange(used)]
+    graph.start[:] = starts
+    return fresh, used
+
+
+@kernel
+def _eliminate(graph: Graph, lists: NDArray[np.int32], left: int, used: int, work: int) -> tuple[int, int]:
+    """Eliminate until the work or the room is spent. Gives the new `left` (nodes) and `used` (room)."""
+    weight, degree, first_of_degree = graph.weight, graph.degree, graph.first_of_degree
+    if left == len(weight):
+        for i in range(left):
+            _link(graph.first_of_degree, graph.next, graph.previous, i, degree[i])
+    least = 0
+    while left and work > 0 and used + left <= len(lists):
+        while first_of_degree[least] == NONE:
+            least += 1
+        pivot = first_of_degree[least]
+        graph.rank[pivot] = len(weight) - left
+        clique = _form_clique(graph, lists, pivot, used)
+        left -= weight[pivot]
+        weight[pivot] = 0
+        left -= _prune_lists(graph, lists, pivot, clique)
+        _merge_twins(graph, lists, clique)
+        size = 0
+        for i in clique:
+            size += weight[i]
+        graph.start[pivot], graph.length[pivot], degree[pivot] = used, 0, size
+        for i in clique:
+            if weight[i]:
+                degree[i] = min(degree[i] + size, left) - weight[i]
+                _link(first_of_degree, graph.next, graph.previous, i, degree[i])
+                least, work = min(least, degree[i]), work - graph.length[i]
+                lists[used] = i
+                used += 1
+        graph.length[pivot] = used - graph.start[pivot]
+    return left, used
+
+
+@inlined
+def _link(first: Integers, following: Integers, previous: Integers, i: int, degree: int) -> None:
+    following[i], previous[i] = first[degree], NONE
+    if first[degree] != NONE:
+        previous[first[degree]] = i
+    first[degree] = i
+
+
+@kernel
+def _form_clique(graph: Graph, lists: NDArray[np.int32], pivot: int, used: int) -> NDArray[np.int32]:
+    """Gather the pivot's neighbours in the free room, and take them and it out of the degree lists."""
+    start, length, following, previous = graph.start, graph.length, graph.next, graph.previous
+    end, plain = used, start[pivot] + graph.elements[pivot]
+    lists[end] = pivot
+    graph.met_by[pivot] = pivot
+    for k in range(start[pivot], plain + 1):
+        first, last = plain, start[pivot] + length[pivot]
+        if k < plain:
+            first, last = start[lists[k]], start[lists[k]] + length[lists[k]]
+            length[lists[k]] = 0
+        for q in range(first, last):
+            i = lists[q]
+            if graph.weight[i] and graph.met_by[i] != pivot:
+                graph.met_by[i] = pivot
+                end += 1
+                lists[end] = i
+    for q in range(used, end + 1):
+        i = lists[q]
+        if following[i] != NONE:
+            previous[following[i]] = previous[i]
+        if previous[i] != NONE:
+            following[previous[i]] = following[i]
+        else:
+            graph.first_of_degree[graph.degree[i]] = following[i]
+    return lists[used + 1 : end + 1]
+
+
+@kernel
+def _prune_lists(graph: Graph, lists: NDArray[np.int32], pivot: int, clique: NDArray[np.int32]) -> int:
+    """Put the pivot in place of all that it covers, and bound each node's degree outside the clique.
+
+    A node with nothing outside goes with the pivot; this gives their weight. The rest are filed by a hash of
+    their lists, which `previous` keeps meanwhile.
+    """
+    start, length, weight, met_by, outside = (
+        graph.start,
+        graph.length,
+        graph.weight,
+        graph.met_by,
+        graph.outside,
+    )
+    for i in clique:
+        for q in range(start[i], start[i] + graph.elements[i]):
+            e = lists[q]
+            outside[e] = (outside[e] if met_by[e] == pivot else graph.degree[e]) - weight[i]
+            met_by[e] = pivot
+    gone = 0
+    for i in clique:
+        end, plain = start[i], start[i] + graph.elements[i]
+        degree = digest = elements = 0
+        for q in range(start[i], start[i] + length[i]):
+            j = lists[q]
+            if q < plain:
+                reach = outside[j] if length[j] else 0
+                length[j], elements = length[j] if reach else 0, elements + (reach > 0)
+            else:
+                reach = weight[j] if met_by[j] != pivot else 0
+            if reach:
+                lists[end] = j
+                end, degree, digest = end + 1, degree + reach, digest + j
+        if degree == 0:
+            gone += weight[i]
+            graph.leader[i], weight[i], length[i] = pivot, 0, 0
+            continue
+        # There is room: the list has lost the pivot itself or one of its elements.
+        lists[end] = lists[start[i] + elements]
+        lists[start[i] + elements] = lists[start[i]]
+        lists[start[i]] = pivot
+        graph.elements[i], length[i] = elements + 1, end + 1 - start[i]
+        graph.degree[i], digest = min(graph.degree[i], degree), digest % len(weight)
+        graph.previous[i], graph.next[i] = digest, graph.first_of_hash[digest]
+        graph.first_of_hash[digest] = i
+    return gone
+
+
+@kernel
+def _merge_twins(graph: Graph, lists: NDArray[np.int32], clique: NDArray[np.int32]) -> None:
+    start, length, weight, mark = graph.start, graph.length, graph.weight, graph.mark
+    for member in clique:
+        if not weight[member]:
+            continue
+        i = graph.first_of_hash[graph.previous[member]]
+        graph.first_of_hash[graph.previous[member]] = NONE
+        while i != NONE and graph.next[i] != NONE:
+            stamp = graph.rank[graph.met_by[i]] * len(weight) + i
+            for q in range(start[i], start[i] + length[i]):
+                mark[lists[q]] = stamp
+            j = graph.next[i] if weight[i] else NONE
+            while j != NONE:
+                q = 0
+                if length[j] == length[i]:
+                    while q < length[j] and mark[lists[start[j] + q]] == stamp:
+                        q += 1
+                if q == length[i]:
+                    weight[i] += weight[j]
+                    graph.leader[j], weight[j], length[j] = i, 0, 0
+                j = graph.next[j]
+            i = graph.next[i]

@@ -1,0 +1,1 @@
+"""The stages of a solve: which step runs on which device, what follows it, and the log."""

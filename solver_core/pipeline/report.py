@@ -1,0 +1,155 @@
+"""The solver's log, and the progress and checkpoint callbacks."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from solver_core.engine.check import Check
+from solver_core.model.hooks import Hooks, Progress
+from solver_core.model.model import Model, Start
+from solver_core.model.names import Names
+from solver_core.model.problem import Point, Problem, objective_sign
+from solver_core.model.result import Result, finite_or_none
+from solver_core.numerics.arrays import Vector
+from solver_core.numerics.budget import Budget
+from solver_core.proofs.optimality import Errors
+
+# Progress is told this often, and whenever the run has grown by this factor, so short solves plot too.
+PROGRESS_SECONDS = 0.25
+PROGRESS_GROWTH = 1.3
+# Lines of the table come at least this far apart, and ever more seldom, so a long solve's log stays short.
+LINE_SECONDS = 1.0
+LINE_SHARE_OF_RUN = 0.05
+NAMES_OF_A_RAY = 10
+LONGEST_NAME = 80
+HEADER = "  Iteration         Objective    Dual objective    Primal      Dual       Gap   Seconds"
+
+
+class Report:
+    def __init__(self, model: Model, hooks: Hooks, budget: Budget) -> None:
+        self.warnings: list[str] = []
+        self._model, self._hooks, self._budget = model, hooks, budget
+        self._sign = objective_sign(model)
+        self._next_line = self._next_progress = 0.0
+        self._next_checkpoint = hooks.checkpoint_seconds
+        self._told_iterations = 0
+        self._last_line: int | None = None  # its iteration, while the table is the last thing logged
+
+    def log(self, line: str) -> None:
+        """Names are the users' text: they may not break a line or steer a terminal."""
+        self._last_line = None
+        if self._hooks.log is not None:
+            self._hooks.log("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line))
+
+    def warn(self, warning: str) -> None:
+        self.warnings.append(warning)
+        self.log(f"Warning: {warning}")
+
+    def model(self) -> None:
+        model = self._model
+        if self._hooks.log is not None:
+            title = f"Model {model.name[:LONGEST_NAME]!r}" if model.name else "Model"
+            sense = "maximise" if model.sense == "max" else "minimise"
+            self.log(f"{title}: {sense}, {size(model.matrix.shape, model.nonzeros)}")
+            self.log("Coefficient ranges:")
+            self.log(f"  Matrix     {_range(model.matrix.data)}")
+            self.log(f"  Objective  {_range(model.objective)}")
+            if model.quadratic is not None:
+                self.log(f"  Quadratic  {_range(model.quadratic.data)}")
+            self.log(f"  Bounds     {_range(model.column_lower, model.column_upper)}")
+            self.log(f"  Row bounds {_range(model.row_lower, model.row_upper)}")
+        for warning in model.warnings:
+            self.warn(warning)
+
+    def observer(
+        self, restore: Callable[[Point], Point | None] | None
+    ) -> Callable[[Check, Callable[[], Point]], None]:
+        """For an engine whose points `restore` makes the model's own; None if they are not worth keeping."""
+        self._next_line = 0.0
+        return partial(self._observe, restore)
+
+    def ray(self, result: Result, problem: Problem) -> None:
+        """Name the rows, or columns, that weigh most in the certificate."""
+        if result.certificate is None or self._hooks.log is None:
+            return
+        if (ray := result.certificate.row_ray) is not None:
+            kind, names = "row", self._model.row_names
+            weights = np.abs(ray) * (problem.magnitudes() @ np.ones(len(problem.cost)) + problem.rows.sizes())
+        elif (ray := result.certificate.column_ray) is not None:
+            kind, names, weights = "column", self._model.column_names, np.abs(ray)
+        else:
+            return
+        count = int(np.count_nonzero(ray))
+        self.log(f"The ray has {count:,} {kind}{'s' * (count != 1)}. Those that weigh most:")
+        for index in np.argsort(-weights, kind="stable")[: min(count, NAMES_OF_A_RAY)]:
+            self.log(f"  {ray[index]:+.3e}  {label(kind, names, index)}")
+
+    def result(self, result: Result, errors: Errors | None) -> None:
+        if errors is not None:
+            if self._last_line != result.iterations:
+                self._line(errors)
+            self._progress(errors)
+        self.log(f"Status: {result.status}")
+        if result.objective is not None:
+            self.log(f"Objective: {result.objective:.12g}")
+        self.log(
+            f"{result.iterations:,} iterations, {result.restarts:,} restarts, {result.seconds.total:.2f} s"
+        )
+
+    def _observe(
+        self, restore: Callable[[Point], Point | None] | None, check: Check, best: Callable[[], Point]
+    ) -> None:
+        now = self._budget.elapsed
+        if now >= self._next_line:
+            self._next_line = now + max(LINE_SECONDS, LINE_SHARE_OF_RUN * now)
+            self._line(check.errors)
+        if (
+            now >= self._next_progress
+            or self._budget.iterations > PROGRESS_GROWTH * self._told_iterations + 1
+        ):
+            self._next_progress, self._told_iterations = now + PROGRESS_SECONDS, self._budget.iterations
+            self._progress(check.errors)
+        if now >= self._next_checkpoint and restore is not None and self._hooks.checkpoint is not None:
+            if (point := restore(best())) is not None:
+                self._hooks.checkpoint(Start(point.x, self._sign * point.y))
+            self._next_checkpoint = self._budget.elapsed + self._hooks.checkpoint_seconds
+
+    def _line(self, errors: Errors) -> None:
+        if self._last_line is None:
+            self.log(HEADER)
+        objective, dual_objective = (
+            self._sign * errors.objective + 0.0,
+            self._sign * errors.dual_objective + 0.0,
+        )
+        self.log(
+            f"{self._budget.iterations:>11}{objective:>18.9e}{dual_objective:>18.9e}"
+            f"{errors.primal:>10.1e}{errors.dual:>10.1e}{errors.gap:>10.1e}{self._budget.elapsed:>10.2f}"
+        )
+        self._last_line = self._budget.iterations
+
+    def _progress(self, errors: Errors) -> None:
+        if self._hooks.progress is not None:
+            objectives = self._sign * errors.objective, self._sign * errors.dual_objective
+            values = map(finite_or_none, (*objectives, errors.primal, errors.dual, errors.gap))
+            self._hooks.progress(Progress(self._budget.iterations, self._budget.elapsed, *values))
+
+
+def size(shape: tuple[int, int], nonzeros: int) -> str:
+    counts = ((shape[0], "row"), (shape[1], "column"), (nonzeros, "nonzero"))
+    return ", ".join(f"{count:,} {unit}{'s' * (count != 1)}" for count, unit in counts)
+
+
+def label(kind: str, names: Names | None, index: int) -> str:
+    return f"{kind} {index}" if names is None else f"{kind} {names[index][:LONGEST_NAME]!r}"
+
+
+def _range(*vectors: Vector) -> str:
+    least, most = math.inf, 0.0
+    for vector in vectors:
+        sizes = np.abs(vector)
+        counted = (sizes > 0) & (sizes < math.inf)
+        least = min(least, sizes.min(initial=math.inf, where=counted))
+        most = max(most, sizes.max(initial=0.0, where=counted))
+    return f"[{least:.0e}, {most:.0e}]" if most else "none"

@@ -1,0 +1,87 @@
+"""Which backend, scaling and penalty rule a set of options means."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import cache
+
+from solver_core.backends.base import Backend
+from solver_core.backends.cpu.backend import CpuBackend
+from solver_core.backends.cpu.steps.catalogue import STEPS
+from solver_core.backends.cuda.backend import CudaBackend
+from solver_core.engine.penalties.base import Penalty
+from solver_core.engine.penalties.movement import Movement
+from solver_core.engine.penalties.per_coordinate import PerCoordinate
+from solver_core.engine.penalties.quartic import Quartic
+from solver_core.engine.penalties.scalar import Fixed, StepMovement
+from solver_core.engine.penalties.stiffness import Stiffness
+from solver_core.model.methods import EPR, METHODS
+from solver_core.model.model import Model
+from solver_core.model.options import Options
+from solver_core.model.problem import Problem
+from solver_core.pipeline import scaling
+
+
+@dataclass(frozen=True)
+class Variant:
+    """The options with every `auto` settled."""
+
+    method: str
+    step: str
+    penalty: str
+    device: str
+    threads: int | None
+    sigma: float = 1.0
+    # Whether a stalled run may call on the factorized step: only if the user left all of that to us.
+    may_factorize: bool = field(default=False, compare=False)
+
+    @classmethod
+    def of(cls, options: Options, device: str, quadratic: bool = False) -> "Variant":
+        """`device` is the one on offer. Only the linearized step can take a GPU."""
+        step = options.step
+        if step == "auto":
+            step = "factorized" if quadratic else "linearized"
+        penalty = options.penalty
+        if penalty == "auto":
+            penalty = "per_coordinate" if step in ("linearized", "factorized") else "movement"
+        device = device if step == "linearized" else "cpu"
+        free_hand = options.step == options.penalty == "auto" and options.device != "cuda" and not quadratic
+        return cls(options.method, step, penalty, device, options.threads, options.sigma or 1.0, free_hand)
+
+    @property
+    def _rebalances(self) -> bool:
+        return (self.step, self.penalty) == ("linearized", "per_coordinate")
+
+    def backend(self, problem: Problem, interrupted: Callable[[], object] = lambda: False) -> Backend:
+        scaled = scaling.scale(problem, scaling.GEOMETRIC_SWEEPS if self._rebalances else 0)
+        if self.device == "cuda":
+            return CudaBackend(scaled, METHODS[self.method])
+        if (self.step, self.method) == ("linearized", "epr"):
+            return CpuBackend(scaled, self.threads)
+        return STEPS[self.step](scaled, METHODS[self.method], self.threads, interrupted)
+
+    def load_kernels(self) -> None:
+        """Compiling a step's kernels, the first time ever, is no part of a solve's time."""
+        if self.device == "cpu" and (self.step, self.method) != ("linearized", "epr"):
+            _load_step_kernels(self.step)
+
+    def penalty_rule(self, backend: Backend) -> Penalty:
+        if self.penalty == "fixed":
+            return Fixed(backend, self.sigma)
+        if self.penalty == "quartic":
+            return Quartic(backend)
+        if self.penalty == "movement":
+            return Movement(backend) if self.step == "linearized" else StepMovement(backend)
+        if self.step == "linearized":
+            return PerCoordinate(backend)
+        return Stiffness(backend)
+
+
+@cache
+def _load_step_kernels(step: str) -> None:
+    """By one iteration on a tiny problem."""
+    problem = Problem.of(Model([1.0, 2.0], [[1.0, 1.0]], row_lower=1.0))
+    with closing(STEPS[step](scaling.scale(problem), EPR, threads=1)) as backend:
+        backend.restart(*problem.origin())
+        backend.iterate(1)
+        backend.measure()

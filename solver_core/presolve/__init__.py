@@ -1,0 +1,1 @@
+"""Making a problem smaller, and the way back to the original."""

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from solver_core.numerics.ldl import factorization, ordering
+from solver_core.numerics.ldl.factorization import Factorization, Interrupted
+
+
+def quasi_definite(seed):
+    random = np.random.default_rng(seed)
+    rows, columns = random.integers(0, 90), random.integers(1, 130)
+    density = random.choice([0.01, 0.03, 0.1, 0.9])
+    matrix = random.standard_normal((rows, columns)) * (random.random((rows, columns)) < density)
+    root = random.standard_normal((5, columns)) * (random.random((5, columns)) < density)
+    whole = np.block([[root.T @ root, matrix.T], [matrix, np.zeros((rows, rows))]])
+    return whole, np.append(random.uniform(0.1, 2, columns), -random.uniform(0.1, 2, rows))
+
+
+def grid(side):
+    line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+    return sp.csc_array(sp.kronsum(line, line))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_solves_as_a_dense_solver_does_with_the_size_it_promised(seed, monkeypatch):
+    if seed % 2:  # Stop and resume at every chance.
+        monkeypatch.setattr(factorization, "WORK_PER_CALL", 1.0)
+        monkeypatch.setattr(ordering, "WORK_PER_CALL", 1)
+    matrix, shifts = quasi_definite(seed)
+    factors = Factorization(sp.csc_array(matrix))
+    for scale in (1.0, 7.0):
+        assert factors.update(scale * shifts)
+        wanted = np.linalg.solve(matrix + np.diag(scale * shifts), shifts)
+        np.testing.assert_allclose(factors.solve(shifts), wanted, atol=1e-9)
+
+    order = factors.factor.order.astype(int)
+    filled = (matrix != 0)[order][:, order] | np.eye(len(order), dtype=bool)
+    for j in range(len(order)):
+        filled[j:, j:] |= np.outer(filled[j:, j], filled[j:, j])
+    assert factors.entries == len(factors.factor.values) == np.tril(filled).sum()
+
+
+def test_the_fill_is_near_that_of_superlus_minimum_degree():
+    peer = splu(grid(60), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    assert Factorization(grid(60)).entries <= 1.15 * peer.L.nnz
+
+
+def test_a_dense_row_causes_no_fill():
+    arrow = sp.lil_array((2000, 2000))
+    arrow[0, :] = arrow[:, 0] = 1
+    assert Factorization(arrow).entries == 2 * 2000 - 1
+
+
+def test_a_pivot_of_the_wrong_sign_is_reported():
+    factors = Factorization(sp.csc_array([[0.0, 2.0], [2.0, 0.0]]))
+    assert not factors.update(np.array([1.0, 1.0]))
+    assert factors.update(np.array([3.0, 3.0]))
+
+
+def test_a_matrix_of_no_rows():
+    factors = Factorization(sp.csc_array((0, 0)))
+    assert factors.update(np.empty(0))
+    assert factors.solve(np.empty(0)).size == 0
+
+
+def test_ordering_and_factorizing_can_be_stopped_and_begun_again(monkeypatch):
+    with pytest.raises(Interrupted):
+        Factorization(grid(20), lambda: True)
+    monkeypatch.setattr(factorization, "WORK_PER_CALL", 100.0)
+    answers = []
+    factors, ones = Factorization(grid(20), lambda: answers and answers.pop()), np.ones(400)
+    answers += [True, False, False]
+    with pytest.raises(Interrupted):
+        factors.update(ones)
+    assert factors.update(ones)
+    np.testing.assert_allclose(grid(20) @ factors.solve(ones) + factors.solve(ones), ones)

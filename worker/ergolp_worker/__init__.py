@@ -1,0 +1,1 @@
+"""The queue worker, and the solver process that it supervises. Internal."""

@@ -1,0 +1,60 @@
+"""What a worker does now and then whether it is busy or not: show that it lives, and look for dead ones."""
+
+import logging
+import socket
+import time
+
+from redis import RedisError
+
+from ergolp_jobstore.attempts import Attempts, Sweeper
+from ergolp_jobstore.roster import Roster, WorkerEntry
+from ergolp_worker.solver_process import SolverProcess
+
+log = logging.getLogger(__name__)
+
+
+class Presence:
+    def __init__(self, name: str, solver: SolverProcess, attempts: Attempts) -> None:
+        settings = attempts.database.settings
+        self.name = name
+        self.device = settings.worker_device.partition(":")[0]
+        self._solver = solver
+        self._roster = Roster(attempts.database)
+        self._sweeper = Sweeper(attempts)
+        self._interval = settings.heartbeat_seconds
+        self._shown: WorkerEntry | None = None
+        self._due = 0.0
+        self._redis_is_away = False
+
+    def pulse(self) -> bool:
+        """True if a heartbeat was due and reached Redis."""
+        solver = self._solver
+        entry = WorkerEntry(
+            self.name,
+            socket.gethostname(),
+            self.device,
+            solver.device_name,
+            solver.memory_bytes,
+            solver.ready,
+        )
+        if entry == self._shown and time.monotonic() < self._due:
+            return False
+        try:
+            self._roster.renew(entry)
+        except RedisError as error:
+            self.note_outage(error)
+            return False
+        if self._redis_is_away:
+            log.info("Redis is back")
+        self._shown, self._due, self._redis_is_away = entry, time.monotonic() + self._interval, False
+        self._sweeper.tick()
+        return True
+
+    def note_outage(self, error: RedisError) -> None:
+        if not self._redis_is_away:
+            log.warning("waiting for Redis", extra={"reason": str(error)})
+        self._shown, self._redis_is_away = None, True
+        self._sweeper.hold_off()
+
+    def leave(self) -> None:
+        self._roster.remove(self.name)
