@@ -7,7 +7,8 @@ import pytest
 
 from tests.project.checkout import ROOT
 
-SYSTEM_TOOLS = ("bash", "cat", "cksum", "dirname", "grep", "mkdir", "rm", "sed", "sort", "tr")
+SYSTEM_TOOLS = ("bash", "cat", "cksum", "dirname", "env", "grep", "mkdir", "rm", "sed", "sort", "tr")
+TEST_PROGRAMS = ("chromium", "curl", "g++", "git", "node", "redis-server")
 LINTERS = ("ruff", "mypy", "lint-imports", "shellcheck", "hadolint", "docker-compose")
 
 
@@ -22,6 +23,8 @@ class Checkout:
             (self.path / name).symlink_to(shutil.which(name))
         for name in ("python", "pip", "uv", "ergolp", "pytest", *LINTERS):
             self.tool(name)
+        for name in TEST_PROGRAMS:
+            self.tool(name, folder=self.path)
 
     def tool(self, name, body="", folder=None):
         file = (folder or self.root / ".venv" / "bin") / name
@@ -135,3 +138,38 @@ def test_check_fails_when_kernels_do_not_compile(checkout, module):
     checkout.tool("python", f'case "$*" in *{module}*) exit 1;; esac')
     checkout.run("check", status=1)
     assert "these checks failed: load_kernels" in checkout.errors
+
+
+@pytest.fixture
+def bare(checkout):
+    """A machine with no browser and no Redis, and a user who is not root."""
+    for name in ("chromium", "redis-server"):
+        (checkout.path / name).unlink()
+    for name, body in (("id", "echo 1000"), ("apt-get", ""), ("sudo", 'exec "$@"')):
+        checkout.tool(name, body, checkout.path)
+    return checkout
+
+
+@pytest.mark.parametrize("user", [0, 1000])
+def test_check_installs_missing_programs_with_sudo_unless_it_is_root(bare, user):
+    bare.tool("id", f"echo {user}", bare.path)
+    bare.run("check")
+    assert "apt-get -qq install --yes --no-install-recommends chromium redis-server" in bare.calls
+    assert any(call.startswith("sudo") for call in bare.calls) == (user != 0)
+
+
+@pytest.mark.parametrize("obstacle", ["no apt-get", "no sudo", "apt-get failed"])
+def test_check_names_the_packages_that_it_cannot_install(bare, obstacle):
+    if obstacle.startswith("no "):
+        (bare.path / obstacle.removeprefix("no ")).unlink()
+    else:
+        bare.tool("sudo", "exit 1", bare.path)
+    bare.run("check", status=1)
+    assert obstacle in bare.errors
+    assert "run this again: chromium redis-server" in bare.errors
+
+
+def test_check_leaves_the_system_alone_when_nothing_is_missing(checkout):
+    checkout.tool("apt-get", folder=checkout.path)
+    checkout.run("check")
+    assert not any("apt-get" in call for call in checkout.calls)
