@@ -1,0 +1,28 @@
+"""A program written against a release keeps working. Each file in `released/` lists one; none is edited."""
+
+from pathlib import Path
+
+import pytest
+
+from ergolp_jobstore.settings import Settings
+from ergolp_service.app import create_app
+from tests.promises import interface
+
+RELEASES = sorted((Path(__file__).parent / "released").glob("*.txt"))
+
+
+@pytest.fixture(scope="module")
+def today():
+    return {
+        *interface.python_facts(),
+        *interface.command_facts(),
+        *interface.setting_facts(Settings),
+        *interface.http_facts(create_app(None).openapi()),
+    }
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_nothing_that_was_released_is_gone(release, today):
+    promised = release.read_text().splitlines()
+    assert {fact.split()[0] for fact in promised} == {"python", "command", "exit", "setting", "route", "json"}
+    assert [fact for fact in promised if fact not in today] == []
