@@ -34,8 +34,8 @@ def test_with_no_gpu_the_cpu_is_tested_and_all_is_well():
 
 
 def test_a_gpu_is_listed_and_compared_with_the_cpu(monkeypatch):
-    monkeypatch.setattr(devices, "TRIAL_SIZE", 30)
-    monkeypatch.setattr(devices, "TRIAL_LENGTHS", (4, 20))
+    monkeypatch.setattr(selftest, "TRIAL_SIZE", 30)
+    monkeypatch.setattr(selftest, "TRIAL_LENGTHS", (4, 20))
     with emulated(Device()):
         code, lines = run_doctor()
     assert code == 0
