@@ -1,0 +1,30 @@
+import shutil
+import subprocess
+import sys
+
+from solver_core.numerics import jit
+
+CALLER = """from solver_core.callee import number
+from solver_core.numerics.jit import kernel
+@kernel
+def twice():
+    return 2 * number()
+"""
+CALLEE = """from solver_core.numerics.jit import kernel
+@kernel
+def number():
+    return {}
+"""
+
+
+def test_a_cached_kernel_sees_a_change_to_one_that_it_calls(tmp_path):
+    package = tmp_path / "solver_core"
+    (package / "numerics").mkdir(parents=True)
+    (package / "__init__.py").touch()
+    shutil.copy(jit.__file__, package / "numerics")
+    (package / "caller.py").write_text(CALLER)
+    for number in (1, 20):
+        (package / "callee.py").write_text(CALLEE.format(number))
+        command = [sys.executable, "-c", "from solver_core.caller import twice; print(twice())"]
+        assert int(subprocess.check_output(command, cwd=tmp_path)) == 2 * number
+    assert list(package.rglob("caller*.nbc"))
