@@ -11,31 +11,37 @@ The papers' symbols, and their names here:
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from solver_core.backends import devices
 from solver_core.backends.cpu.backend import CpuBackend
 from solver_core.engine.loop import Outcome
+from solver_core.model.conflict import Conflict
 from solver_core.model.hooks import Hooks
 from solver_core.model.model import Model, Start
 from solver_core.model.options import Options
 from solver_core.model.problem import Point, Problem, objective_sign
 from solver_core.model.result import Basis, Certificate, Residuals, Result, Seconds, finite_or_none
 from solver_core.model.samples import sample_model
+from solver_core.numerics.arrays import Vector
 from solver_core.numerics.budget import Budget
 from solver_core.numerics.csr import Csr
 from solver_core.numerics.least_squares import least_squares
 from solver_core.pipeline.applicability import require_solvable
 from solver_core.pipeline.crossover import cross_over
+from solver_core.pipeline.explanation import conflict_of, crossed_bounds, shrink
 from solver_core.pipeline.report import Report, label
 from solver_core.pipeline.scaling import scale
 from solver_core.pipeline.stages import Stages
 from solver_core.pipeline.variant import Variant
+from solver_core.presolve.driver import load_presolve_kernels
 from solver_core.proofs.convexity import prove_convex
 from solver_core.proofs.optimality import Assessment, assess
 
 NO_HOOKS = Hooks()
+SIDE_TOLERANCE = 1e-10
 
 
 def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start | None = None) -> Result:
@@ -43,6 +49,8 @@ def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start 
     require_solvable(model, options)
     variant = Variant.of(options, devices.choose(options.device), model.quadratic is not None)
     variant.load_kernels()
+    if options.presolve:
+        load_presolve_kernels()
     budget = Budget(options.time_limit, options.iteration_limit, hooks.cancelled)
     problem = Problem.of(model)
     report = Report(model, hooks, budget)
@@ -57,14 +65,17 @@ def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start 
         report.warn(
             "there was no room or time to prove the objective convex; a search found no sign that it is not"
         )
-    stages = Stages(problem, variant, options.tolerance, budget, report)
+    stages = Stages(problem, variant, options, budget, report)
     # Overflow is a verdict (`numerical_error`), not something to warn of.
     with np.errstate(all="ignore"), devices.running_on(variant.device):
-        if crossing := _crossed_bounds(model):
-            report.warn(crossing)
+        if conflict := crossed_bounds(model):
+            report.warn(_crossing(model, conflict))
             outcome = Outcome("infeasible")
         else:
-            outcome = stages.run(_first_point(model, problem, start or model.start), options.presolve)
+            outcome = stages.run(_first_point(model, problem, start or model.start))
+        if outcome.status == "infeasible" and outcome.ray is not None:
+            ray, irreducible = shrink(problem, outcome.ray, partial(_solve_quietly, options, budget), budget)
+            outcome, conflict = replace(outcome, ray=ray), conflict_of(model, problem, ray, irreducible)
         assessment = None if outcome.point is None else assess(problem, outcome.point)
         basis = None
         if options.crossover and outcome.status == "optimal" and assessment is not None:
@@ -76,6 +87,7 @@ def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start 
         column_names=model.column_names,
         row_names=model.row_names,
         certificate=_certificate(outcome),
+        conflict=conflict,
         basis=basis,
         iterations=budget.iterations,
         restarts=budget.restarts,
@@ -89,7 +101,7 @@ def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start 
     if assessment is not None:
         result = _with_point(result, assessment, objective_sign(model))
     report.result(result, None if assessment is None or outcome.ray is not None else assessment.errors)
-    report.ray(result, problem)
+    report.cause(result)
     return result
 
 
@@ -97,21 +109,25 @@ def warm_up() -> None:
     """Load the CPU kernels, compiling them if this is the first time, so that no solve pays for it."""
     model = sample_model()
     solve(model, Options(device="cpu", presolve=False))
+    load_presolve_kernels()
     CpuBackend.load_kernels(scale(Problem.of(model)))
     least_squares(Csr.of(model.matrix), np.zeros(model.columns), np.zeros(model.rows), 1)
     Variant.of(Options(step="factorized"), "cpu").load_kernels()
 
 
-def _crossed_bounds(model: Model) -> str | None:
-    for kind, lower, upper, names in (
-        ("column", model.column_lower, model.column_upper, model.column_names),
-        ("row", model.row_lower, model.row_upper, model.row_names),
-    ):
-        if (crossed := lower > upper).any():
-            index = int(crossed.argmax())
-            name = label(kind, names, index)
-            return f"{name} has lower bound {lower[index]} above its upper bound {upper[index]}"
-    return None
+def _crossing(model: Model, conflict: Conflict) -> str:
+    lower, upper = conflict.members
+    name = label(lower.kind, model.row_names if lower.kind == "row" else model.column_names, lower.index)
+    return f"{name} has lower bound {lower.value} above its upper bound {upper.value}"
+
+
+def _solve_quietly(options: Options, budget: Budget, problem: Problem, iterations: int) -> Vector | None:
+    """A side problem, on the CPU. It has the solve's clock, but its iterations are not the solve's."""
+    options = Options(device="cpu", threads=options.threads, tolerance=SIDE_TOLERANCE)
+    own = Budget(budget.seconds_left, iterations, lambda: budget.interruption() == "cancelled")
+    stages = Stages(problem, Variant.of(options, "cpu"), options, own, Report(Model([]), NO_HOOKS, own))
+    point = stages.run(None).point
+    return None if point is None else point.x
 
 
 def _first_point(model: Model, problem: Problem, start: Start | None) -> Point | None:

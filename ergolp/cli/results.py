@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 FORMATS: dict[str, Literal["json", "csv", "sol"]] = {".json": "json", ".csv": "csv", ".sol": "sol"}
 MOST_VALUES_SHOWN = 10
+MOST_BOUNDS_SHOWN = 20
 LONGEST_NAME = 40
 
 
@@ -47,7 +48,7 @@ def deliver(result: "Result", as_json: bool, output: Path | None, exit_code: int
         if as_json:
             typer.echo(result.to_json())
         else:
-            answer(_headline(result), *([] if output else _values(result)))
+            answer(_headline(result), *_conflict(result), *([] if output else _values(result)))
     raise typer.Exit(exit_code or exits.BY_STATUS.get(result.status, exits.FAILED))
 
 
@@ -71,6 +72,10 @@ def _headline(result: "Result") -> str:
         return result.status
     best = "" if result.status == "optimal" else " at the best point found, which may not be feasible"
     return f"{result.status}: objective {number(result.objective)}{best}"
+
+
+def _conflict(result: "Result") -> list[str]:
+    return [] if result.conflict is None else result.conflict.lines(MOST_BOUNDS_SHOWN)
 
 
 def _values(result: "Result") -> list[str]:

@@ -1,6 +1,9 @@
 """Results in the store: the JSON that users get, ready to stream, beside arrays for everything else."""
 
 from dataclasses import replace
+from typing import Any
+
+import orjson
 
 from ergolp_jobstore import bundle
 from ergolp_jobstore.bundle import Bundle, Member
@@ -9,6 +12,7 @@ from ergolp_jobstore.store import RESULT_JSON, Store, result_name
 from solver_core.model.result import Result
 
 _VECTORS = ("x", "row_activities", "row_duals", "reduced_costs")
+_CONFLICT_JSON = "conflict.json"
 
 
 def save_result(store: Store, job_id: str, attempt: int, result: Result) -> int:
@@ -18,6 +22,7 @@ def save_result(store: Store, job_id: str, attempt: int, result: Result) -> int:
         "row_names", result.row_names
     )
     members[RESULT_JSON] = result.to_json()
+    members[_CONFLICT_JSON] = None if result.conflict is None else orjson.dumps(result.conflict)
     return bundle.save(store, job_id, result_name(attempt), {"status": result.status}, members)
 
 
@@ -34,3 +39,10 @@ def load_point(store: Store, job_id: str, attempt: int) -> Result:
             column_names=read_names(file, "column_names"),
             row_names=read_names(file, "row_names"),
         )
+
+
+def load_conflict(store: Store, job_id: str, attempt: int) -> dict[str, Any] | None:
+    """As in the result's JSON, without reading the rest of that."""
+    with Bundle(store, job_id, result_name(attempt)) as file:
+        text = file.content(_CONFLICT_JSON)
+    return None if text is None else dict(orjson.loads(text))

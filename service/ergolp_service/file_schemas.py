@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
+from solver_core.model.conflict import Conflict
 from solver_core.model.options import Options
 from solver_core.model.result import BasisStatus, Status
 
@@ -99,6 +100,7 @@ class Result(BaseModel):
     row_names: list[str] | None
     residuals: Residuals | None
     certificate: Certificate | None
+    conflict: Conflict | None
     basis: Basis | None
     iterations: int
     restarts: int

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from ergolp_jobstore.records import JobRecord, State
+from solver_core.model.conflict import ConflictMember
 from solver_core.model.hooks import Progress
 from solver_core.model.options import Priority
 from solver_core.model.result import Status
@@ -69,6 +70,12 @@ class SolutionEntry(BaseModel):
 class SolutionPage(BaseModel):
     total: int = Field(description="How many entries match the search.")
     entries: list[SolutionEntry]
+
+
+class ConflictPage(BaseModel):
+    total: int = Field(description="How many members the conflict has; 0 if the result has none.")
+    irreducible: bool = Field(description="Whether it is known that, without any one, the rest can hold.")
+    members: list[ConflictMember] = Field(description="The weightiest first.")
 
 
 class Worker(BaseModel):

@@ -27,11 +27,14 @@ def write_result(result: Result, format: Literal["json", "csv", "sol"]) -> Itera
 
 
 def _write_csv(result: Result) -> Iterator[bytes]:
-    """A line for each column (value, reduced cost) and each row (activity, dual value)."""
+    """A line for each column (value, reduced cost), row (activity, dual) and bound in conflict."""
     plain = all(names is None or names.data.isascii() for names in (result.column_names, result.row_names))
     yield (b"" if plain else BYTE_ORDER_MARK) + b"kind,name,value,dual\r\n"
     yield from _csv_lines(b"column", result.column_names, b"C", result.x, result.reduced_costs)
     yield from _csv_lines(b"row", result.row_names, b"R", result.row_activities, result.row_duals)
+    for member in result.conflict.members if result.conflict else ():
+        words = _text_cell(f"{member.kind} {member}".encode())
+        yield b"conflict," + words + f",{member.value!r},{member.weight!r}\r\n".encode()
 
 
 def _csv_lines(

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import orjson
 
+from solver_core.model.conflict import Conflict, ConflictMember
 from solver_core.model.names import Names
 from solver_core.numerics.arrays import Vector
 
@@ -62,8 +63,8 @@ class Result:
     """The answer, in the model's own order, units and sense. What is not known is None.
 
     `optimal`: the vectors pass the optimality test. A limit, `cancelled` or `numerical_error`: they are the
-    best point seen, with its true residuals. `infeasible` or `unbounded`: `certificate` holds the proof, if
-    one was found.
+    best point seen, with its true residuals. `infeasible` or `unbounded`: `certificate` holds the proof,
+    and `conflict` the rows and bounds that make a model infeasible.
 
     `row_duals[i]` is the change of the objective per unit of row i's active bound, and `reduced_costs` is
     `c + Qx - A'row_duals` to within the dual residual.
@@ -80,6 +81,7 @@ class Result:
     row_names: Names | None = None
     residuals: Residuals | None = None
     certificate: Certificate | None = None
+    conflict: Conflict | None = None
     basis: Basis | None = None
     iterations: int = 0
     restarts: int = 0
@@ -136,7 +138,7 @@ def _look_up(values: Vector | None, names: Names | None, name: str) -> float:
 
 
 def _plain(value: Any) -> Any:
-    if is_dataclass(value):
+    if is_dataclass(value) and not isinstance(value, Conflict):
         members = {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
         if isinstance(value, Certificate):
             return {name: member for name, member in members.items() if member is not None}
@@ -159,11 +161,17 @@ def _certificate(values: Mapping[str, Any]) -> Certificate:
     return Certificate(values["kind"], **rays)
 
 
+def _conflict(values: Mapping[str, Any]) -> Conflict:
+    members = (ConflictMember(**_known_fields(ConflictMember, member)) for member in values["members"])
+    return Conflict(tuple(members), values["irreducible"])
+
+
 _BUILDERS: dict[str, Any] = {
     **dict.fromkeys(("x", "row_activities", "row_duals", "reduced_costs"), _vector),
     **dict.fromkeys(("column_names", "row_names"), Names.of),
     "residuals": lambda values: Residuals(**_known_fields(Residuals, values)),
     "certificate": _certificate,
+    "conflict": _conflict,
     "basis": lambda values: Basis(tuple(values["columns"]), tuple(values["rows"])),
     "warnings": tuple,
     "seconds": lambda values: Seconds(**_known_fields(Seconds, values)),

@@ -7,7 +7,7 @@ from solver_core.model.problem import Box, Point, Problem
 from solver_core.model.result import Basis, BasisStatus
 from solver_core.numerics.arrays import Vector
 from solver_core.numerics.budget import Budget
-from solver_core.presolve import highs
+from solver_core.pipeline import highs
 from solver_core.proofs.optimality import Assessment, assess
 
 _STATUS = highspy.HighsBasisStatus

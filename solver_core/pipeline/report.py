@@ -10,10 +10,12 @@ from solver_core.engine.check import Check
 from solver_core.model.hooks import Hooks, Progress
 from solver_core.model.model import Model, Start
 from solver_core.model.names import Names
-from solver_core.model.problem import Point, Problem, objective_sign
+from solver_core.model.problem import Point, objective_sign
 from solver_core.model.result import Result, finite_or_none
 from solver_core.numerics.arrays import Vector
 from solver_core.numerics.budget import Budget
+from solver_core.presolve.reduction import Reduction
+from solver_core.presolve.workspace import Rule
 from solver_core.proofs.optimality import Errors
 
 # Progress is told this often, and whenever the run has grown by this factor, so short solves plot too.
@@ -22,9 +24,22 @@ PROGRESS_GROWTH = 1.3
 # Lines of the table come at least this far apart, and ever more seldom, so a long solve's log stays short.
 LINE_SECONDS = 1.0
 LINE_SHARE_OF_RUN = 0.05
-NAMES_OF_A_RAY = 10
+NAMES_OF_A_CAUSE = 20
+LONGEST_LINE = 400
 LONGEST_NAME = 80
 HEADER = "  Iteration         Objective    Dual objective    Primal      Dual       Gap   Seconds"
+_REASONS = {
+    Rule.REDUNDANT_ROW: "redundant rows",
+    Rule.FORCING_ROW: "forcing rows",
+    Rule.SINGLETON_ROW: "singleton rows",
+    Rule.FIXED_COLUMN: "fixed columns",
+    Rule.DOMINATED_COLUMN: "dominated columns",
+    Rule.SINGLETON_COLUMN: "singleton columns",
+    Rule.DOUBLETON_EQUATION: "doubleton equations",
+    Rule.FREE_COLUMN: "implied free columns",
+    Rule.PARALLEL_ROW: "parallel rows",
+    Rule.PARALLEL_COLUMN: "parallel columns",
+}
 
 
 class Report:
@@ -70,21 +85,28 @@ class Report:
         self._next_line = 0.0
         return partial(self._observe, restore)
 
-    def ray(self, result: Result, problem: Problem) -> None:
-        """Name the rows, or columns, that weigh most in the certificate."""
-        if result.certificate is None or self._hooks.log is None:
-            return
-        if (ray := result.certificate.row_ray) is not None:
-            kind, names = "row", self._model.row_names
-            weights = np.abs(ray) * (problem.magnitudes() @ np.ones(len(problem.cost)) + problem.rows.sizes())
-        elif (ray := result.certificate.column_ray) is not None:
-            kind, names, weights = "column", self._model.column_names, np.abs(ray)
+    def presolve(self, reduction: Reduction | None, seconds: float) -> None:
+        if reduction is None:
+            self.log("Presolve found nothing to remove")
+        elif reduction.proof is not None:
+            finding = "the model infeasible" if reduction.proof[0] == "infeasible" else "no optimum"
+            self.log(f"Presolve finds {finding}, in {seconds:.2f} s")
         else:
-            return
-        count = int(np.count_nonzero(ray))
-        self.log(f"The ray has {count:,} {kind}{'s' * (count != 1)}. Those that weigh most:")
-        for index in np.argsort(-weights, kind="stable")[: min(count, NAMES_OF_A_RAY)]:
-            self.log(f"  {ray[index]:+.3e}  {label(kind, names, index)}")
+            matrix = reduction.problem.matrix
+            self.log(f"Presolved to {size(matrix.shape, matrix.nnz)} in {seconds:.2f} s")
+            reasons = (f"{count:,} by {_REASONS[rule]}" for rule, count in reduction.removed.items())
+            self.log(f"  Rows and columns removed: {', '.join(reasons)}")
+
+    def cause(self, result: Result) -> None:
+        """Name the conflict's members, or the columns that weigh most in the ray."""
+        if result.conflict is not None:
+            for line in result.conflict.lines(NAMES_OF_A_CAUSE):
+                self.log(line[:LONGEST_LINE])
+        elif result.certificate is not None and (ray := result.certificate.column_ray) is not None:
+            count = int(np.count_nonzero(ray))
+            self.log(f"The ray has {count:,} column{'s' * (count != 1)}. Those that weigh most:")
+            for index in np.argsort(-np.abs(ray), kind="stable")[: min(count, NAMES_OF_A_CAUSE)]:
+                self.log(f"  {ray[index]:+.3e}  {label('column', self._model.column_names, index)}")
 
     def result(self, result: Result, errors: Errors | None) -> None:
         if errors is not None:

@@ -1,89 +1,85 @@
-"""Presolve and postsolve. Nothing that comes out of here is believed until checked on the original."""
+"""What presolve leaves: a smaller problem, and the ways to it and back."""
 
-from typing import Any, Literal
+from dataclasses import replace
 
-import highspy
 import numpy as np
+import scipy.sparse as sp
 
-from solver_core.model.problem import Point, Problem
+from solver_core.model.problem import Point, Problem, dot
 from solver_core.numerics.arrays import Vector
-from solver_core.numerics.budget import Budget
-from solver_core.presolve import highs
-from solver_core.proofs.certificates import RayKind
-from solver_core.proofs.optimality import assess
-
-Verdict = Literal["infeasible", "infeasible_or_unbounded"]
-
-# Bits of HiGHS's `presolve_rule_off`.
-DEPENDENT_EQUATIONS = 1 << 10  # needs a factorization, and dependent rows do the iteration no harm
-ZERO_COST_SINGLETON = 1 << 18  # postsolves an inexact point to wrong duals
-DUAL_FIXING_PROBING = 1 << 20  # this and the next can take longer than the whole solve
-FOURIER_MOTZKIN = 1 << 22
-RULES_OFF = DEPENDENT_EQUATIONS | ZERO_COST_SINGLETON | DUAL_FIXING_PROBING | FOURIER_MOTZKIN
-
-# Stopped at this share of the time limit, presolve keeps the reductions it has made.
-SHARE_OF_TIME = 0.25
-
-# HiGHS's presolve takes more memory than the whole solve, and often more time. So a model this large is
-# spared it unless this share of its rows and columns are of the kinds that presolve surely removes.
-LARGE_MODEL = 1_000_000
-PROMISING_SHARE = 0.02
-
-FAR = 1e18
-
-_STATUS = highspy.HighsPresolveStatus
+from solver_core.presolve import stack
+from solver_core.presolve.transfer import remainder
+from solver_core.presolve.workspace import INFEASIBLE, OPEN, Rule, Workspace
+from solver_core.proofs.certificates import RayKind, RayTest
+from solver_core.proofs.optimality import reduced_costs
 
 
 class Reduction:
-    """A smaller problem, and the way back from it."""
+    def __init__(self, original: Problem, work: Workspace) -> None:
+        state, removed_by = work.state[0], work.lines["removed_by"].copy()
+        self._original, self._rows, self._lines = original, int(state["rows"]), len(work.lines)
+        self._stack = work.steps[: state["steps"]], work.terms[: state["terms"]]
+        kept = np.flatnonzero(removed_by == 0)
+        self._kept_rows, self._kept_columns = np.split(kept, [np.searchsorted(kept, self._rows)])
+        counts = np.bincount(removed_by, minlength=max(Rule) + 1)
+        self.removed = {rule: int(counts[rule]) for rule in Rule if counts[rule]}  # rows and columns
+        self.problem = self._with_quadratic(remainder(work, kept, len(self._kept_rows)))
+        # A ray of the original problem, if presolve has found that there is no solution.
+        self.proof: tuple[RayKind, Vector] | None = None
+        if state["verdict"] != OPEN:
+            kind: RayKind = "infeasible" if state["verdict"] == INFEASIBLE else "unbounded"
+            ray = work.ray[self._kept_rows if kind == "infeasible" else self._kept_columns]
+            self.proof = kind, self.restore_ray(kind, ray)
 
-    def __init__(self, solver: Any) -> None:
-        self._solver = solver
-        self.problem = highs.problem_of(solver.getPresolvedLp())
+    def restore(self, point: Point) -> Point:
+        """The original problem's point for one of the reduced."""
+        reduced, original = self.problem, self._original
+        x, y = reduced.project(point)
+        whole = self._values(x, is_ray=False)
+        prices = reduced.cost - reduced.matrix.T @ y
+        curvature = np.zeros(self._lines)
+        if reduced.quadratic is not None:
+            prices += reduced.quadratic @ x
+        if original.quadratic is not None:
+            curvature[self._rows :] = original.quadratic @ whole
+        return Point(whole, self._duals(y, reduced_costs(reduced, x, prices), 1.0, curvature))
 
-    def restore(self, point: Point) -> Point | None:
-        """The original problem's point for this one; None if HiGHS cannot give it."""
-        assessment = assess(self.problem, point)
-        solution = highspy.HighsSolution()
-        solution.col_value, solution.row_dual = assessment.point
-        solution.row_value = assessment.activities
-        solution.col_dual = self.problem.cost - self.problem.matrix.T @ assessment.point.y
-        solution.value_valid = solution.dual_valid = True
-        if highs.call(self._solver, lambda: self._solver.postsolve(solution)) == highspy.HighsStatus.kError:
-            return None
-        restored = self._solver.getSolution()
-        x, y = np.array(restored.col_value), np.array(restored.row_dual)
-        whole = (len(y), len(x)) == (self._solver.getNumRow(), self._solver.getNumCol())
-        return Point(x, y) if whole and np.isfinite(x).all() and np.isfinite(y).all() else None
+    def restore_ray(self, kind: RayKind, ray: Vector) -> Vector:
+        if kind == "unbounded":
+            return self._values(ray, is_ray=True)
+        return self._duals(ray, RayTest.of(self.problem, kind).image(ray), 0.0, np.zeros(self._lines))
 
-    def restore_ray(self, kind: RayKind, ray: Vector) -> Vector | None:
-        """Roughly. Postsolve takes only points, but a point far enough along a ray is nearly that ray."""
-        x, y = self.problem.origin()
-        far = self.restore(Point(x, FAR * ray) if kind == "infeasible" else Point(x + FAR * ray, y))
-        return None if far is None else far.y if kind == "infeasible" else far.x
+    def reduce(self, point: Point) -> Point:
+        """The reduced problem's point for one of the original."""
+        x, y = self._original.project(point)
+        values, duals = np.concatenate([np.zeros(len(y)), x]), np.concatenate([y, np.zeros(len(x))])
+        stack.carry_forward(*self._stack, values, duals)
+        return self.problem.project(Point(values[self._kept_columns], duals[self._kept_rows]))
 
+    def _values(self, x: Vector, is_ray: bool) -> Vector:
+        values = np.zeros(self._lines)
+        values[self._kept_columns] = x
+        stack.restore_values(*self._stack, values, is_ray)
+        return values[self._rows :]
 
-def presolve(problem: Problem, budget: Budget) -> Reduction | Verdict | None:
-    """None if there is nothing to gain."""
-    if problem.quadratic is not None or not _is_promising(problem) or (solver := highs.load(problem)) is None:
-        return None
-    solver.setOptionValue("presolve_rule_off", RULES_OFF)
-    with budget.at_most(SHARE_OF_TIME * budget.seconds_left):
-        highs.call(solver, solver.presolve, budget)
-    status = solver.getModelPresolveStatus()
-    if status == _STATUS.kInfeasible:
-        return "infeasible"
-    if status == _STATUS.kUnboundedOrInfeasible:
-        return "infeasible_or_unbounded"
-    return Reduction(solver) if status in (_STATUS.kReduced, _STATUS.kReducedToEmpty) else None
+    def _duals(self, y: Vector, z: Vector, cost_weight: float, curvature: Vector) -> Vector:
+        duals = np.zeros(self._lines)
+        duals[self._kept_rows], duals[self._kept_columns] = y, z
+        stack.restore_duals(*self._stack, duals, cost_weight, curvature)
+        return duals[: self._rows].copy()
 
-
-def _is_promising(problem: Problem) -> bool:
-    matrix, rows, columns = problem.matrix, problem.rows, problem.columns
-    if matrix.nnz < LARGE_MODEL:
-        return True
-    row_lengths = np.bincount(matrix.indices, minlength=matrix.shape[0])
-    free_rows = np.isinf(rows.lower) & np.isinf(rows.upper)
-    easy_rows = (row_lengths <= np.where(rows.lower == rows.upper, 2, 1)) | free_rows
-    easy_columns = (np.diff(matrix.indptr) <= 1) | (columns.lower == columns.upper)
-    return bool(easy_rows.sum() + easy_columns.sum() >= PROMISING_SHARE * sum(matrix.shape))
+    def _with_quadratic(self, linear: Problem) -> Problem:
+        """A column of Q is removed only by being fixed."""
+        original, steps = self._original, self._stack[0]
+        if original.quadratic is None:
+            return linear
+        fixed = steps[steps["kind"] == stack.FIX]
+        values, kept = np.zeros(len(original.cost)), self._kept_columns - self._rows
+        values[fixed["line"] - self._rows] = fixed["lower"]
+        pull, quadratic = original.quadratic @ values, sp.csc_array(original.quadratic[kept][:, kept])
+        return replace(
+            linear,
+            cost=linear.cost + pull[kept],
+            constant=linear.constant + dot(values, pull) / 2,
+            quadratic=quadratic if quadratic.nnz else None,
+        )

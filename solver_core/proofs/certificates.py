@@ -31,6 +31,8 @@ ROUNDS_AFFORDED = 3
 POLISH_ITERATIONS = 2000
 # An entry that polishing shrinks to this share of itself was noise.
 NOISE = 1e-3
+# So is one this small beside the largest, whose products would underflow.
+SMALLEST_ENTRY = 1e-150
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,11 @@ class RayTest:
             and violation.max(initial=0) <= VIOLATION_PER_GAIN * gain
         )
 
+    def image(self, ray: Vector) -> Vector:
+        """Within its cone, and zero wherever it is lost in rounding."""
+        image = self.image_cone.project(self.matrix @ ray)
+        return np.where(np.abs(image) > ENTRY_TOLERANCE * (self._magnitudes @ np.abs(ray)), image, 0.0)
+
     def proof_near(self, ray: Vector, effort: int, interrupted: Callable[[], object]) -> Vector | None:
         """A ray that passes, with largest entry 1, made from one that nearly does; or None.
 
@@ -78,7 +85,7 @@ class RayTest:
             ray = self.cone.project(ray)
             if not 0 < (size := np.abs(ray).max(initial=0)) < np.inf:
                 return None
-            ray = ray / float(size)
+            ray = np.where(np.abs(ray) > SMALLEST_ENTRY * size, ray / float(size), 0.0)
             if self.passes(ray):
                 return ray
             image, violation, gain = self._judge(ray)

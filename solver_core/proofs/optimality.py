@@ -89,10 +89,10 @@ def assess(problem: Problem, point: Point, norms: Norms | None = None) -> Assess
     nearest = problem.rows.project(activities)
     primal_residual = np.abs(activities - nearest)
     prices = gradient - problem.matrix.T @ y
-    reduced_costs = _reduced_costs(problem, x, prices)
-    dual_residual = np.abs(prices - reduced_costs)
+    z = reduced_costs(problem, x, prices)
+    dual_residual = np.abs(prices - z)
 
-    support = problem.rows.support_terms(y).sum() + problem.columns.support_terms(reduced_costs).sum()
+    support = problem.rows.support_terms(y).sum() + problem.columns.support_terms(z).sum()
     errors = Errors(
         objective=dot(problem.cost, x) + curvature + problem.constant,
         dual_objective=float(support) - curvature + problem.constant,
@@ -105,7 +105,7 @@ def assess(problem: Problem, point: Point, norms: Norms | None = None) -> Assess
     return Assessment(
         point,
         activities,
-        reduced_costs,
+        z,
         errors,
         worst_row=float((primal_residual / row_terms).max(initial=0)),
         worst_column=float((dual_residual / column_terms).max(initial=0)),
@@ -113,7 +113,7 @@ def assess(problem: Problem, point: Point, norms: Norms | None = None) -> Assess
     )
 
 
-def _reduced_costs(problem: Problem, x: Vector, prices: Vector) -> Vector:
+def reduced_costs(problem: Problem, x: Vector, prices: Vector) -> Vector:
     """A price is a reduced cost if the bound it presses on is no further from x than zero is.
 
     The rest is dual residual: times a far bound, mere rounding in a price would swamp the gap.

@@ -68,3 +68,15 @@ def test_a_damaged_result_is_an_error(open_service, open_api):
     path.write_bytes(path.read_bytes().replace(b'"objective":3', b'"objective":4'))
     assert "damaged" in problem(open_api.part(job, "result"), 409, "file_lost")["detail"]
     open_api.delete(f"/v1/jobs/{job['id']}")
+
+
+def test_the_conflict_comes_in_pages_and_is_empty_if_there_is_none(open_api):
+    job = open_api.solve({**WORKSHOP, "column_lower": [0, 7]})
+    whole = open_api.part(job, "result").json()["conflict"]
+    assert [(member["name"], member["side"], member["value"]) for member in whole["members"]] == [
+        ("lathe", "upper", 12),
+        ("tables", "lower", 7),
+    ]
+    page = open_api.part(job, "conflict", offset=1, limit=1).json()
+    assert page == {"total": 2, "irreducible": True, "members": whole["members"][1:]}
+    assert open_api.part(open_api.solve(WORKSHOP), "conflict").json()["total"] == 0

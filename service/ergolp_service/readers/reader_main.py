@@ -25,6 +25,7 @@ def main() -> None:
         "export_model": exports.export_model,
         "export_result": exports.export_result,
         "solution_page": solution_pages.solution_page,
+        "conflict_page": solution_pages.conflict_page,
     }
     jobs = Jobs(Database(settings), Store(settings))
     warm_up()

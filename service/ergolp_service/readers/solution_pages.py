@@ -1,11 +1,11 @@
-"""One page of a result's columns or rows, with a search by name."""
+"""One page of a result's columns or rows, with a search by name, or of its conflict."""
 
 from typing import Any, Literal
 
 import numpy as np
 
 from ergolp_jobstore.jobs import Jobs
-from ergolp_jobstore.result_files import load_point
+from ergolp_jobstore.result_files import load_conflict, load_point
 from solver_core.model.names import Names
 from solver_core.model.result import finite_or_none
 from solver_core.numerics.arrays import Indices, Vector
@@ -37,6 +37,12 @@ def solution_page(
         for i in matches[offset : offset + limit].tolist()
     ]
     return {"total": len(matches), "entries": entries}
+
+
+def conflict_page(jobs: Jobs, *, job_id: str, attempt: int, offset: int, limit: int) -> dict[str, Any]:
+    conflict = load_conflict(jobs.store, job_id, attempt) or {"members": [], "irreducible": False}
+    members = conflict["members"]
+    return {**conflict, "total": len(members), "members": members[offset : offset + limit]}
 
 
 def _matching(names: Names | None, count: int, search: str) -> Indices:

@@ -17,7 +17,7 @@ from ergolp_service.error_replies import documented
 from ergolp_service.openapi import TEXT, reference
 from ergolp_service.problems import no_result
 from ergolp_service.routes.parameters import LARGEST_OFFSET, Limit
-from ergolp_service.schemas import SolutionPage
+from ergolp_service.schemas import ConflictPage, SolutionPage
 
 router = APIRouter(
     prefix="/v1/jobs/{id}", tags=["Results"], responses=documented(401, 403, 404, 409, 413, 422, 503)
@@ -85,6 +85,20 @@ async def get_solution(
         await backend.readers.perform(
             "solution_page", job.stored_bytes, job_id=job.id, attempt=_result_of(job), **page
         )
+    )
+
+
+@router.get("/conflict", summary="Get a page of the conflict")
+async def get_conflict(
+    backend: TheBackend,
+    job: TheJob,
+    offset: Annotated[int, Query(ge=0, le=LARGEST_OFFSET, description="Members to skip.")] = 0,
+    limit: Limit = 100,
+) -> ConflictPage:
+    """The bounds of rows and columns that cannot all hold, if the model is infeasible."""
+    page = {"attempt": _result_of(job), "offset": offset, "limit": limit}
+    return ConflictPage.model_validate(
+        await backend.readers.perform("conflict_page", job.stored_bytes, job_id=job.id, **page)
     )
 
 

@@ -7,9 +7,9 @@ from numba import prange
 from numpy.typing import NDArray
 
 from solver_core.backends.cpu.packing import LANES
-from solver_core.backends.cpu.prefetch import prefetch
 from solver_core.numerics.arrays import Vector
 from solver_core.numerics.jit import float_kernel, inlined, parallel_kernel
+from solver_core.numerics.prefetch import prefetch
 
 TILE = 64  # slices
 # A matrix of this many entries comes from memory, and is asked for this many entries ahead.

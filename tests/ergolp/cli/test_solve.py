@@ -36,10 +36,17 @@ def test_output_files(solve, tmp_path):
 
 def test_the_exit_code_gives_the_status(solve):
     assert set(exits.BY_STATUS) == set(get_args(Status))
-    assert solve("-", input=INFEASIBLE, code=10).stdout == "infeasible\n"
+    assert solve("-", input=INFEASIBLE, code=10).stdout.startswith("infeasible\n")
     assert solve("-", input=UNBOUNDED, code=11).stdout == "unbounded\n"
     limited = solve("-", "--iteration-limit", 1, "--no-presolve", input=as_json(random_lp(0)), code=14)
     assert "may not be feasible" in limited.stdout
+
+
+def test_even_a_quiet_solve_shows_the_conflict(solve, tmp_path):
+    model = "Minimize\n x\nSubject To\n supply: x <= 50\n demand: x >= 70\nEnd\n"
+    outcome = solve("-", "-q", "-o", tmp_path / "out.csv", input=model, code=10)
+    assert outcome.stdout.splitlines()[2:] == ["  row     supply <= 50", "  row     demand >= 70"]
+    assert "conflict,row demand >= 70,70.0,1.0" in (tmp_path / "out.csv").read_text()
 
 
 def test_a_larger_model_shows_only_values_that_are_not_zero(run):

@@ -101,6 +101,20 @@ def test_the_solution_is_paged_and_searched(page, client):
     expect(rows).to_have_count(int((result.row_duals != 0).sum()))
 
 
+def test_the_conflict_is_paged_and_its_names_stay_text(page, client):
+    names = [f"plant_{index}" for index in range(20)]
+    model = ergolp.Model(
+        [1] * 20, [[1] * 20], row_lower=70, column_upper=2.5, row_names=[HOSTILE], column_names=names
+    )
+    open_job(page, client.url, client.submit(model))
+    rows = page.locator(".conflict tbody tr")
+    expect(page.locator(".conflict header")).to_contain_text("These 21 cannot all hold. Without any one")
+    expect(rows.first).to_contain_text(f"{HOSTILE} >= 70")
+    press(page, "Next")
+    expect(rows).to_have_count(6)
+    expect(rows.last).to_contain_text("plant_19 <= 2.5")
+
+
 def test_the_chart_is_on_a_log_scale(page, client):
     page.goto(client.url)
     heights = page.evaluate("""async () => {

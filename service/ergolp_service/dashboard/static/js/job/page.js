@@ -5,6 +5,7 @@ import { DEFAULT_TOLERANCE, hasEnded, nameOf, sentence, stateOf } from "../share
 import { badge, card, empty } from "../shared/widgets.js";
 import { jobActions } from "./actions.js";
 import { convergenceChart } from "./chart.js";
+import { conflictTable } from "./conflict.js";
 import { follow } from "./events.js";
 import { solutionTable } from "./solution.js";
 import { facts, notices, tiles } from "./summary.js";
@@ -19,10 +20,11 @@ export function jobPage(id, signal) {
   const [messages, figures] = [h("div", { class: "stack" }), h("dl", { class: "card tiles" })];
   const details = h("dl", { class: "facts padded" });
   const log = h("pre", { tabindex: 0, role: "log", "aria-live": "off", "aria-label": "The solver's log" });
-  const [actions, chart, solution] = [
+  const [actions, chart, solution, conflict] = [
     jobActions(id, signal),
     convergenceChart(signal),
     solutionTable(id, signal),
+    conflictTable(id, signal),
   ];
 
   function layOut() {
@@ -40,7 +42,14 @@ export function jobPage(id, signal) {
       h(
         "div",
         { class: "beside" },
-        h("div", { class: "stack" }, chart.element, solution.element, card("log", "Log", null, log)),
+        h(
+          "div",
+          { class: "stack" },
+          conflict.element,
+          chart.element,
+          solution.element,
+          card("log", "Log", null, log),
+        ),
         card("details", "Details", null, details),
       ),
     );
@@ -60,6 +69,7 @@ export function jobPage(id, signal) {
     actions.show(job);
     chart.describe(job.options.tolerance ?? DEFAULT_TOLERANCE, hasEnded(job));
     if (job.has_result && job.summary.objective !== null) solution.open();
+    if (job.has_result && job.summary.status === "infeasible") conflict.open();
   }
 
   function onProgress(progress) {

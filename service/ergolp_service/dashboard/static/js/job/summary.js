@@ -6,17 +6,14 @@ import { notice } from "../shared/widgets.js";
 
 const BEST_POINT = "The solution is the best point seen. It is not optimal, and may not be feasible.";
 const MEANINGS = {
-  infeasible: [
-    "No point meets all the constraints.",
-    "If a proof was found, the log names the rows that weigh most in it.",
-  ],
+  infeasible: ["No point meets all the constraints.", "Loosen one of the bounds in conflict, and solve again."],
   unbounded: [
     "The objective can improve without end.",
     "If a ray was found, the log names the columns that weigh most in it.",
   ],
   infeasible_or_unbounded: [
     "The model is infeasible or unbounded.",
-    "Solving it with presolve off may tell which.",
+    "A longer time limit may tell which.",
   ],
   time_limit: ["The time ran out.", BEST_POINT],
   iteration_limit: ["The iterations ran out.", BEST_POINT],

@@ -1,4 +1,4 @@
-"""Talking to HiGHS, which presolves and crosses over for us. It is never asked to solve."""
+"""Talking to HiGHS, which crosses over for us. It is never asked to solve."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -6,9 +6,8 @@ from typing import Any, TypeVar
 
 import highspy
 import numpy as np
-import scipy.sparse as sp
 
-from solver_core.model.problem import Box, Problem
+from solver_core.model.problem import Problem
 from solver_core.numerics.budget import Budget
 
 Answer = TypeVar("Answer")
@@ -34,20 +33,6 @@ def load(problem: Problem) -> Any | None:
         matrix.indptr, matrix.indices, matrix.data, np.zeros(columns, np.int32),
     )  # fmt: skip
     return highs if status != highspy.HighsStatus.kError and highs.getNumNz() == matrix.nnz else None
-
-
-def problem_of(lp: Any) -> Problem:
-    entries, count = lp.a_matrix_, lp.num_col_
-    starts = np.array(entries.start_[: count + 1] if count else [0], np.int32)
-    indices = np.array(entries.index_, np.int32)[: starts[-1]]
-    values = np.array(entries.value_, np.float64)[: starts[-1]]
-    matrix = sp.csc_array((values, indices, starts), shape=(lp.num_row_, count))
-    # Left unsorted, it would be sorted by SciPy later, under the kernels that share its indices.
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    columns = Box(np.array(lp.col_lower_), np.array(lp.col_upper_))
-    rows = Box(np.array(lp.row_lower_), np.array(lp.row_upper_))
-    return Problem(matrix, np.array(lp.col_cost_), lp.offset_, columns, rows)
 
 
 def call(highs: Any, work: Callable[[], Answer], budget: Budget | None = None) -> Answer:

@@ -1,0 +1,85 @@
+"""Our presolve beside HiGHS's, on one thread: seconds, and the bytes that an iteration moves on what is left.
+
+    python -m benchmarks.presolve FOLDER...
+
+Both times run from arrays to the reduced model's arrays. They take turns, and the least of each counts.
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import geometric_mean
+
+import numpy as np
+
+from solver_core.backends.cuda.backend import BYTES_PER_NONZERO, ITERATION_BYTES_PER_COORDINATE
+from solver_core.formats.reading import read_model
+from solver_core.model.problem import Problem
+from solver_core.pipeline import highs
+from solver_core.presolve.driver import load_presolve_kernels, presolve
+
+# HiGHS is spared four rules that cost a first-order solver more than they save: dependent equations,
+# zero-cost singletons, dual fixing by probing, and Fourier-Motzkin.
+RULES_OFF = sum(1 << bit for bit in (10, 18, 20, 22))
+# A model is repeated until the two have taken this long, up to so many times.
+ENOUGH_SECONDS, MOST_ROUNDS = 3.0, 3
+
+Size = tuple[int, int, int]
+
+
+def ours(problem: Problem) -> Size:
+    reduction = presolve(problem)
+    matrix = (problem if reduction is None else reduction.problem).matrix
+    return (0, 0, 0) if reduction and reduction.proof else (*matrix.shape, matrix.nnz)
+
+
+def theirs(problem: Problem) -> Size:
+    solver = highs.load(problem)
+    assert solver is not None
+    solver.setOptionValue("presolve_rule_off", RULES_OFF)
+    solver.presolve()
+    lp = solver.getPresolvedLp()
+    return lp.num_row_, lp.num_col_, len(np.array(lp.a_matrix_.value_))
+
+
+def iteration_bytes(size: Size) -> int:
+    return 1 + BYTES_PER_NONZERO * size[2] + ITERATION_BYTES_PER_COORDINATE * (size[0] + size[1])
+
+
+def race(problem: Problem) -> tuple[list[float], list[Size]]:
+    rivals: list[Callable[[Problem], Size]] = [ours, theirs]
+    seconds, sizes, spent = [np.inf, np.inf], [(0, 0, 0)] * 2, 0.0
+    for _ in range(MOST_ROUNDS):
+        for index, rival in enumerate(rivals):
+            began = time.process_time()
+            sizes[index] = rival(problem)
+            taken = time.process_time() - began
+            seconds[index], spent = min(seconds[index], taken), spent + taken
+        if spent > ENOUGH_SECONDS:
+            break
+    return seconds, sizes
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folders", type=Path, nargs="+")
+    load_presolve_kernels()
+    print("| Model | Nonzeros | Seconds | HiGHS | Times faster | Bytes / HiGHS's |\n| --- |" + " ---: |" * 5)
+    for folder in parser.parse_args().folders:
+        gains, weights = [], []
+        for path in sorted(folder.glob("*.mps*")):
+            problem = Problem.of(read_model(path).model)
+            (mine, peers), sizes = race(problem)
+            gains.append(peers / mine)
+            weights.append(iteration_bytes(sizes[0]) / iteration_bytes(sizes[1]))
+            cells = f"{problem.matrix.nnz:,} | {mine:.3f} | {peers:.3f} | {gains[-1]:.1f} | {weights[-1]:.2f}"
+            print(f"| {path.name.partition('.mps')[0]} | {cells} |", flush=True)
+        means = f"{geometric_mean(gains):.1f} | {geometric_mean(weights):.2f}"
+        print(f"| **{folder.name}**, geometric mean | | | | {means} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
