@@ -18,6 +18,7 @@ from solver_core.formats.reading import read_model
 from solver_core.model.problem import Problem
 from solver_core.pipeline import highs
 from solver_core.presolve.driver import load_presolve_kernels, presolve
+from solver_core.presolve.reduction import Proof
 
 # HiGHS is spared four rules that cost a first-order solver more than they save: dependent equations,
 # zero-cost singletons, dual fixing by probing, and Fourier-Motzkin.
@@ -30,8 +31,10 @@ Size = tuple[int, int, int]
 
 def ours(problem: Problem) -> Size:
     reduction = presolve(problem)
+    if isinstance(reduction, Proof):
+        return 0, 0, 0
     matrix = (problem if reduction is None else reduction.problem).matrix
-    return (0, 0, 0) if reduction and reduction.proof else (*matrix.shape, matrix.nnz)
+    return (*matrix.shape, matrix.nnz)
 
 
 def theirs(problem: Problem) -> Size:

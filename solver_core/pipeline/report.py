@@ -14,7 +14,7 @@ from solver_core.model.problem import Point, objective_sign
 from solver_core.model.result import Result, finite_or_none
 from solver_core.numerics.arrays import Vector
 from solver_core.numerics.budget import Budget
-from solver_core.presolve.reduction import Reduction
+from solver_core.presolve.reduction import Proof, Reduction
 from solver_core.presolve.workspace import Rule
 from solver_core.proofs.optimality import Errors
 
@@ -85,11 +85,11 @@ class Report:
         self._next_line = 0.0
         return partial(self._observe, restore)
 
-    def presolve(self, reduction: Reduction | None, seconds: float) -> None:
+    def presolve(self, reduction: Reduction | Proof | None, seconds: float) -> None:
         if reduction is None:
             self.log("Presolve found nothing to remove")
-        elif reduction.proof is not None:
-            finding = "the model infeasible" if reduction.proof[0] == "infeasible" else "no optimum"
+        elif isinstance(reduction, Proof):
+            finding = "the model infeasible" if reduction.kind == "infeasible" else "no optimum"
             self.log(f"Presolve finds {finding}, in {seconds:.2f} s")
         else:
             matrix = reduction.problem.matrix

@@ -16,7 +16,7 @@ from solver_core.pipeline.relay import Relay
 from solver_core.pipeline.report import Report
 from solver_core.pipeline.variant import Variant
 from solver_core.presolve.driver import presolve
-from solver_core.presolve.reduction import Reduction
+from solver_core.presolve.reduction import Proof, Reduction
 from solver_core.proofs.certificates import RayKind, RayTest
 from solver_core.proofs.optimality import Norms
 from solver_core.proofs.rounding import passing_point
@@ -83,7 +83,7 @@ class Stages:
             problem, goal, start, (lambda point: point) if problem is self._problem else None
         )
 
-    def _presolve(self, problem: Problem) -> Reduction | None:
+    def _presolve(self, problem: Problem) -> Reduction | Proof | None:
         began = self._budget.elapsed
         with self._budget.at_most(PRESOLVE_SHARE_OF_TIME * self._budget.seconds_left):
             reduction = presolve(problem, self._budget.interruption)
@@ -92,10 +92,12 @@ class Stages:
         self._report.presolve(reduction, seconds)
         return reduction
 
-    def _solve_reduced(self, problem: Problem, reduction: Reduction, start: Point | None) -> Outcome | None:
+    def _solve_reduced(
+        self, problem: Problem, reduction: Reduction | Proof, start: Point | None
+    ) -> Outcome | None:
         """None if it leads to a ray that proves nothing of the whole problem."""
-        if reduction.proof is not None:
-            return self._proven(problem, *reduction.proof)
+        if isinstance(reduction, Proof):
+            return self._proven(problem, *reduction)
         goal = Goal(self._tolerance, Norms.of(problem), self._test_after_postsolve(problem, reduction))
         restore = reduction.restore if problem is self._problem else None
         outcome = self._iterate(reduction.problem, goal, start and reduction.reduce(start), restore)

@@ -15,9 +15,9 @@ MANY = 2
 def activity(work: Workspace, row: Index, skipped: Index) -> tuple[float, float, float, float, int, int]:
     """Without one column: the finite parts of the least and the most, their sizes, and the infinite terms."""
     least = most = least_size = most_size = 0.0
-    least_open = most_open = 0
+    least_open = most_open = visited = 0
     for node in span(work.lines[row]):
-        entry = work.nodes[node]
+        entry, visited = work.nodes[node], visited + 1
         if entry.across != skipped:
             column = work.lines[entry.across]
             low, high = times(entry.value, column.lower, column.upper)
@@ -27,7 +27,7 @@ def activity(work: Workspace, row: Index, skipped: Index) -> tuple[float, float,
             least_open, most_open = least_open + (low == -np.inf), most_open + (high == np.inf)
             if min(least_open, most_open) >= MANY:
                 break
-    work.state[0].work += work.lines[row].length
+    work.state[0].work += visited
     return least, most, least_size, most_size, min(least_open, MANY), min(most_open, MANY)
 
 

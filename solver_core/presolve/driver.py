@@ -7,7 +7,7 @@ import numpy as np
 
 from solver_core.model.model import Model
 from solver_core.model.problem import Problem
-from solver_core.presolve.reduction import Reduction
+from solver_core.presolve.reduction import Proof, Reduction
 from solver_core.presolve.reductions.parallel import merge_parallel
 from solver_core.presolve.sweep import sweep
 from solver_core.presolve.transfer import load
@@ -25,7 +25,7 @@ WORTHWHILE = 0.005
 
 def presolve(
     problem: Problem, interrupted: Callable[[], object] = lambda: False, rules: int = ALL_RULES
-) -> Reduction | None:
+) -> Reduction | Proof | None:
     """None if nothing was found. When it is interrupted, it keeps the reductions made so far."""
     if (work := load(problem, rules)) is None:
         return None
@@ -56,9 +56,9 @@ def presolve(
         if not (sweep_all() and merge_all() and sweep_all()) or state["steps"] - steps <= WORTHWHILE * left:
             break
         _queue_changed_lines(work)
-    if state["verdict"] == OPEN and not np.count_nonzero(work.lines["removed_by"]):
-        return None
-    return Reduction(problem, work)
+    if state["verdict"] != OPEN:
+        return Proof.of(work)
+    return Reduction(problem, work) if work.lines["removed_by"].max(initial=0) else None
 
 
 @cache
@@ -66,12 +66,12 @@ def load_presolve_kernels() -> None:
     """Compiling them, the first time ever, is no part of a solve's time."""
     problem = Problem.of(Model([1.0], [[1.0]], row_lower=1.0))
     reduction = presolve(problem)
-    assert reduction is not None
+    assert isinstance(reduction, Reduction)
     reduction.restore(reduction.reduce(problem.origin()))
 
 
 def _queue_changed_lines(work: Workspace) -> None:
     """Long ones, which wait for many changes."""
-    lines = np.flatnonzero(work.lines["changes"])
+    lines = np.flatnonzero(work.lines["changes"] > 0)
     work.queue[: len(lines)], work.lines["queued"][lines] = lines, True
     work.state["head"], work.state["waiting"] = 0, len(lines)

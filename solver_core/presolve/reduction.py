@@ -1,6 +1,7 @@
 """What presolve leaves: a smaller problem, and the ways to it and back."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,27 +10,37 @@ from solver_core.model.problem import Point, Problem, dot
 from solver_core.numerics.arrays import Vector
 from solver_core.presolve import stack
 from solver_core.presolve.transfer import remainder
-from solver_core.presolve.workspace import INFEASIBLE, OPEN, Rule, Workspace
+from solver_core.presolve.workspace import INFEASIBLE, Records, Rule, Workspace
 from solver_core.proofs.certificates import RayKind, RayTest
 from solver_core.proofs.optimality import reduced_costs
+
+
+class Proof(NamedTuple):
+    """Presolve's finding that there is no solution, as a ray of the original problem."""
+
+    kind: RayKind
+    ray: Vector
+
+    @classmethod
+    def of(cls, work: Workspace) -> "Proof":
+        state, ray = work.state[0], work.ray
+        if state["verdict"] == INFEASIBLE:
+            stack.restore_duals(*_stack_of(work), ray, 0.0, np.zeros(len(ray)))
+            return cls("infeasible", ray[: state["rows"]])
+        stack.restore_values(*_stack_of(work), ray, True)
+        return cls("unbounded", ray[state["rows"] :])
 
 
 class Reduction:
     def __init__(self, original: Problem, work: Workspace) -> None:
         state, removed_by = work.state[0], work.lines["removed_by"].copy()
         self._original, self._rows, self._lines = original, int(state["rows"]), len(work.lines)
-        self._stack = work.steps[: state["steps"]], work.terms[: state["terms"]]
+        self._stack = _stack_of(work)
         kept = np.flatnonzero(removed_by == 0)
         self._kept_rows, self._kept_columns = np.split(kept, [np.searchsorted(kept, self._rows)])
         counts = np.bincount(removed_by, minlength=max(Rule) + 1)
         self.removed = {rule: int(counts[rule]) for rule in Rule if counts[rule]}  # rows and columns
         self.problem = self._with_quadratic(remainder(work, kept, len(self._kept_rows)))
-        # A ray of the original problem, if presolve has found that there is no solution.
-        self.proof: tuple[RayKind, Vector] | None = None
-        if state["verdict"] != OPEN:
-            kind: RayKind = "infeasible" if state["verdict"] == INFEASIBLE else "unbounded"
-            ray = work.ray[self._kept_rows if kind == "infeasible" else self._kept_columns]
-            self.proof = kind, self.restore_ray(kind, ray)
 
     def restore(self, point: Point) -> Point:
         """The original problem's point for one of the reduced."""
@@ -83,3 +94,7 @@ class Reduction:
             constant=linear.constant + dot(values, pull) / 2,
             quadratic=quadratic if quadratic.nnz else None,
         )
+
+
+def _stack_of(work: Workspace) -> tuple[Records, Records]:
+    return work.steps[: work.state["steps"][0]], work.terms[: work.state["terms"][0]]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from solver_core.numerics.bare_arrays import bare
 from solver_core.numerics.jit import in_place_kernel
 from solver_core.presolve.reductions.dominated_column import offer_dual_bounds, remove_if_dominated
 from solver_core.presolve.reductions.fixed_column import fix_column, is_fixed
@@ -22,14 +23,16 @@ from solver_core.presolve.workspace import (
     Workspace,
     applies,
     can_go_on,
+    touch_across,
 )
 
 LINES_HASHED_AT_ONCE = 64
 
 
 @in_place_kernel
-def sweep(work: Workspace, deadline: Index) -> None:
+def sweep(workspace: Workspace, deadline: Index) -> None:
     """Look at the lines in the queue, and at those that this changes, until the work reaches the deadline."""
+    work = bare(workspace)
     state = work.state[0]
     while state.waiting and can_go_on(work, deadline):
         index = np.int64(work.queue[state.head])
@@ -39,6 +42,9 @@ def sweep(work: Workspace, deadline: Index) -> None:
         line.queued, line.changes = False, 0
         if line.removed_by:
             continue
+        if line.has_news:
+            line.has_news = False
+            touch_across(work, index)
         if index < state.rows:
             settle_row(work, index)
             if state.verdict != OPEN:

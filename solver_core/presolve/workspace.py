@@ -56,7 +56,7 @@ LINE = _record(
     u4="digest",
     i2="removed_by",
     i1="least_open most_open slacks",
-    b1="queued quadratic hashed",
+    b1="queued quadratic hashed has_news",
 )
 STEP = _record(f8="factor cost lower upper other_lower other_upper", i8="end", i4="line other kind")
 TERM = np.dtype([("value", "f8"), ("line", "i4")])
@@ -76,7 +76,7 @@ class Workspace(NamedTuple):
     queue: NDArray[np.int32]  # a ring of lines
     steps: Records  # the postsolve stack, and the terms that its steps refer to
     terms: Records
-    ray: Vector  # an entry for each line, set with a verdict
+    ray: Vector  # an entry for each line, set with a verdict: y and z, or x
     scratch: Vector  # an entry for each line, left at zero
     slots: Records  # a hash table of lines, each plus one
     state: Records  # one record
@@ -105,6 +105,16 @@ def touch_across(work: Workspace, index: Index) -> None:
     for node in span(work.lines[index]):
         touch(work, np.int64(work.nodes[node].across))
     work.state[0].work += work.lines[index].length
+
+
+@subroutine
+def announce(work: Workspace, index: Index) -> None:
+    """A line's bounds have changed. A long one tells the lines across only when it is next looked at."""
+    if work.lines[index].length * CHANGED_SHARE > 1:
+        work.lines[index].has_news = True
+        touch(work, index)
+    else:
+        touch_across(work, index)
 
 
 @inline_subroutine

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from solver_core.numerics.bare_arrays import bare
 from solver_core.numerics.jit import in_place_kernel, inline_subroutine, subroutine
 from solver_core.numerics.prefetch import prefetch
 from solver_core.presolve.reductions.fixed_column import fix_column
@@ -73,8 +74,9 @@ def _place(work: Workspace, line: Records) -> Index:
 
 
 @in_place_kernel
-def merge_parallel(work: Workspace, deadline: Index) -> None:
+def merge_parallel(workspace: Workspace, deadline: Index) -> None:
     """From the cursor on, look for the twin of each line that has changed since it was last hashed."""
+    work = bare(workspace)
     state = work.state[0]
     while state.cursor < len(work.lines) and can_go_on(work, deadline):
         first, last = state.cursor, min(state.cursor + BATCH, len(work.lines))

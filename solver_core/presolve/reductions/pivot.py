@@ -47,14 +47,18 @@ def pivot(work: Workspace, index: Index, node: Index) -> None:
 @subroutine
 def _add(work: Workspace, row: Index, column: Index, change: float) -> None:
     short, long = (row, column) if work.lines[row].length < work.lines[column].length else (column, row)
-    work.state[0].work += work.lines[short].length
-    for node in span(work.lines[short]):
-        entry = work.nodes[node]
-        if entry.across == long:
-            entry.value = work.nodes[entry.twin].value = entry.value + change
-            if abs(entry.value) <= CANCELLATION * abs(change):
-                unlink(work, long, np.int64(entry.twin))
-                unlink(work, short, node)
+    # From the end, where an entry that is found then goes: a long row and a long column meet again and again.
+    last = np.int64(work.lines[short].first + work.lines[short].length - 1)
+    for node in range(last, work.lines[short].first - 1, -1):
+        work.state[0].work += 1
+        if work.nodes[node].across == long:
+            value, twin = work.nodes[node].value + change, np.int64(work.nodes[node].twin)
+            move(work.nodes, last, node)
+            own, other = work.nodes[last], work.nodes[twin]
+            own.value, own.across, own.twin, other.value, other.twin = value, long, twin, value, last
+            if abs(value) <= CANCELLATION * abs(change):
+                unlink(work, long, twin)
+                unlink(work, short, last)
             return
     in_row, in_column = new_node(work, row), new_node(work, column)
     first, second = work.nodes[in_row], work.nodes[in_column]

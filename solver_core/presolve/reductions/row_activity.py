@@ -33,6 +33,8 @@ def settle_row(work: Workspace, index: Index) -> None:
         sign, room, size = 1.0, most - row.lower, row.lower_size + most_size
     if contradicts(-room, size):
         work.ray[index], work.state[0].verdict = sign, INFEASIBLE
+        for node in span(row):
+            work.ray[work.nodes[node].across] = -sign * work.nodes[node].value
     elif room <= ROUNDING * size:
         if applies(work, np.int64(Rule.FORCING_ROW if row.length else Rule.REDUNDANT_ROW)):
             _force(work, index, sign)

@@ -12,10 +12,10 @@ from solver_core.presolve.workspace import (
     UPPER,
     Index,
     Workspace,
+    announce,
     remove,
     sizes_times,
     times,
-    touch_across,
 )
 
 # Each slack puts its row on the stack, so a long row gives up only a few.
@@ -39,7 +39,7 @@ def absorb_slack(work: Workspace, index: Index, lower_implied: bool, upper_impli
     if row.lower == -np.inf and row.upper == np.inf:
         remove(work, row_index)
     else:
-        touch_across(work, row_index)
+        announce(work, row_index)
 
 
 @subroutine

@@ -8,11 +8,11 @@ from solver_core.presolve.workspace import (
     INFEASIBLE,
     Index,
     Workspace,
+    announce,
     contradicts,
     remove,
     sizes_times,
     touch,
-    touch_across,
 )
 
 
@@ -40,4 +40,4 @@ def absorb_row(work: Workspace, index: Index, kept: Index, factor: float) -> Non
     remove(work, index)
     touch(work, kept)
     if abs(step.lower) < np.inf or abs(step.upper) < np.inf:
-        touch_across(work, kept)
+        announce(work, kept)

@@ -8,7 +8,7 @@ from solver_core.model.hooks import Hooks
 from solver_core.model.model import Model, Start
 from solver_core.model.problem import Point
 from solver_core.pipeline import stages
-from solver_core.presolve.reduction import Reduction
+from solver_core.presolve.reduction import Proof, Reduction
 from tests.solver_core.lps import assert_proven, by_highs, random_lp, solved, with_costs, workshop
 
 
@@ -27,7 +27,7 @@ def test_a_cancel_during_presolve_ends_the_solve():
 
 def test_a_warm_start_is_presolved_too():
     model, lines = families.multicommodity(8000), []
-    upper = np.where(np.arange(model.columns) % 50, model.column_upper, 0)
+    upper = np.where((np.arange(model.columns) + 1) % 50, model.column_upper, 0)
     rows = {"row_lower": model.row_lower, "row_upper": model.row_upper}
     model = Model(model.objective, model.matrix, column_upper=upper, **rows)
     first = solved(model)
@@ -54,14 +54,7 @@ def test_a_wrong_postsolve_falls_back_on_the_original(monkeypatch):
 
 @pytest.mark.parametrize("proof", [("infeasible", -np.ones(3)), ("unbounded", np.ones(2))])
 def test_a_false_verdict_of_presolve_is_overruled(monkeypatch, proof):
-    presolve = stages.presolve
-
-    def mistaken(*arguments):
-        reduction = presolve(*arguments)
-        reduction.proof = proof
-        return reduction
-
-    monkeypatch.setattr(stages, "presolve", mistaken)
+    monkeypatch.setattr(stages, "presolve", lambda *_: Proof(*proof))
     result = solved(workshop())
     assert result.status == "optimal"
     assert result.objective == pytest.approx(36, rel=1e-7)

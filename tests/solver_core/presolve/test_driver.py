@@ -36,6 +36,16 @@ def test_an_irreducible_model_is_left_alone():
     assert presolve(Problem.of(Model([1, 1], [[1, 2], [3, 1]], row_lower=1))) is None
 
 
+def test_many_bounds_on_one_long_column_take_linear_work(monkeypatch):
+    """Each doubleton `use = share * size` tightens the size's bound a little more."""
+    monkeypatch.setattr(driver, "WORK_PER_ENTRY", 20)
+    count = 20_000
+    matrix = sp.hstack([sp.eye_array(count), -np.linspace(1, 2, count)[:, None]])
+    problem = Problem.of(Model([0] * count + [-1], matrix, row_lower=0, row_upper=0, column_upper=4))
+    reduction = presolve(problem)
+    assert (reduction.problem.matrix.shape, reduction.problem.constant) == ((0, 0), -2)
+
+
 def test_a_long_chain_under_a_dense_row_is_solved_in_linear_work(monkeypatch):
     monkeypatch.setattr(driver, "WORK_PER_ENTRY", 10)
     reduction = presolve(chain(50_000, dense_row=1))

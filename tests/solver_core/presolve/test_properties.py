@@ -8,6 +8,7 @@ import pytest
 from solver_core.model.problem import Point, Problem
 from solver_core.model.result import Certificate
 from solver_core.presolve.driver import ALL_RULES, presolve
+from solver_core.presolve.reduction import Reduction
 from solver_core.presolve.workspace import Rule
 from solver_core.proofs.certificates import RayTest
 from tests.solver_core.lps import assert_proven, badly_scaled, by_highs, solved
@@ -30,8 +31,9 @@ def reductions(rules, count, **kind):
     for seed in range(count * (5 if rules == ALL_RULES else 1)):
         problem = Problem.of(reducible(seed, **kind))
         if reduction := presolve(problem, rules=int(rules)):
-            found += bool(reduction.removed)
-            assert all(rule & rules for rule in reduction.removed)
+            if isinstance(reduction, Reduction):
+                found += 1
+                assert all(rule & rules for rule in reduction.removed)
             yield seed, problem, reduction
     assert found >= 5
 
@@ -39,7 +41,7 @@ def reductions(rules, count, **kind):
 @each_rule_and_all
 def test_an_optimum_comes_back_exact_and_goes_forward_again(rules):
     for seed, problem, reduction in reductions(rules, 120):
-        assert reduction.proof is None, seed
+        assert isinstance(reduction, Reduction), seed
         small = vertex_by_highs(reduction.problem)
         point = reduction.restore(small)
         assert optimality_error(problem, point) < 1e-9, seed
@@ -70,7 +72,7 @@ def test_a_quadratic_optimum_comes_back(rules):
 def test_rays_come_back_exact_with_no_polishing(rules):
     kinds = set()
     for seed, problem, reduction in reductions(rules, 60, solvable=False):
-        if (proof := reduction.proof) is None:
+        if isinstance(proof := reduction, Reduction):
             result = solved(model_of(reduction.problem), presolve=False)
             assert result.status == by_highs(model_of(problem))[0], seed
             if result.certificate is None:
