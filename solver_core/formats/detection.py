@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-from solver_core.formats.messages import quoted
+from solver_core.formats.messages import NO_COMMENTS, quoted
 from solver_core.model.errors import ModelError
 
 Format = Literal["mps", "lp", "json"]
@@ -40,8 +40,10 @@ _TEXT = (
     (rb"\Aversion https://git-lfs", "a Git LFS pointer", "fetch the file with git lfs pull"),
     (rb"\A--\S+\nContent-Disposition", "a multipart form", "send it with its multipart Content-Type"),
     (rb"\A[gb]\d+ \d+ \d+", "an AMPL .nl file", EXPORT),
+    (rb"\A(\s*#.*\n)*\s*Task\b", "in MOSEK's PTF format", EXPORT),
+    (rb"\A(\s*#.*\n)*\s*VER\s+\d", "in the conic benchmark format (CBF)", EXPORT),
     (rb"(?m)^\s*(var|param|set) +\w+.*;", "an AMPL or MathProg model", EXPORT),
-    (rb"(?im)^\s*(positive +)?(variables?|equations?)\b[^;]*;", "a GAMS model", EXPORT),
+    (rb"(?im)^\s*(positive +)?(variables?|equations?)\b[^;]*;[ \t]*$", "a GAMS model", EXPORT),
     (rb"(?m)^(import \w+|from [\w.]+ import|using JuMP)", "a program", EXPORT),
     (rb"(?i)\A@?[^\n]{1,255}\.(mps|qps|lp|json|gz|bz2|xz|zip)\s*\Z", "a file name", "curl needs @ before it"),
     (
@@ -50,10 +52,12 @@ _TEXT = (
         "",
     ),
 )
+_OPF = re.compile(rb"\[(comment|hints|variables|objective)\b")
 _FIRST_STATEMENT = re.compile(rb"(?:\s++|\xc2\xa0|[*\\$][^\n]*+)*+")
 _MPS_START = re.compile(rb"(?i)(NAME|ROWS|OBJSEN[SC]E?|OBJNAME|COLUMNS)(?=\s|\xc2\xa0|\Z)")
 _LP_START = re.compile(rb"(?i)((min|max)(imi[sz]e|imum)?|subject\s+to|such\s+that|st|s\.t\.)(?![\w,;.])")
 _LP_SOLVE = re.compile(rb"(?is)\s*(/\*|//|(min|max)(imi[sz]e)?\s*:.*?;\s*?(\n|\Z))")
+_COMMENTED_JSON = re.compile(rb'(?s)(?:(?://|#|%)[^\n]*+\s*+|/\*.*?\*/\s*+)++\{\s*["/#}]')
 _JOINED_LINES = re.compile(rb"(?i)\s*([*\\]|NAME|ROWS|OBJSEN|min|max)")
 _LATER_SECTION = re.compile(rb"(?i)ROWS|COLUMNS|subject to|s\.t\.|end\s*\Z")
 
@@ -63,13 +67,17 @@ def refuse_binary(head: bytes) -> None:
     _refuse_known(head, _BINARY, anchored=True)
 
 
-def detect(head: bytes) -> Format:
-    """`head` is the start of the text, past its opening comments if it goes on."""
+def detect(head: bytes, dropped_lines: int = 0) -> Format:
+    """`head` is the start of the text, past its opening comments if it goes on, less some of those."""
     text = head.strip()
     if not text:
         raise ModelError(f"the file is empty, but must be {EXPECTED}")
+    if _OPF.match(text):
+        raise ModelError(f"the file is in MOSEK's OPF format, not {EXPECTED}: {EXPORT}")
     if text.startswith((b"{", b"[")):
         return "json"
+    if _COMMENTED_JSON.match(text):
+        raise ModelError(f"line 1: the JSON opens with a comment, {NO_COMMENTS}", line=1)
     if b"\n" not in text and _JOINED_LINES.match(text) and _LATER_SECTION.search(text) and b";" not in text:
         raise ModelError(
             "the model has lost its line breaks; curl -d strips them, so use --data-binary @FILE", line=1
@@ -85,7 +93,7 @@ def detect(head: bytes) -> Format:
         raise ModelError(f"the file holds only comments, but must be {EXPECTED}")
     if b"\0" in head[:HEAD_BYTES]:
         raise ModelError(f"the file is binary data, not {EXPECTED}")
-    line = head.count(b"\n", 0, start) + 1
+    line = head.count(b"\n", 0, start) + dropped_lines + 1
     _refuse_known(head, _TEXT, anchored=False, line=line)
     found = quoted(head[start : start + HEAD_BYTES].split(b"\n")[0].strip())
     raise ModelError(

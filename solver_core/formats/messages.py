@@ -3,6 +3,7 @@
 from solver_core.model.errors import ModelError
 
 LONGEST_QUOTE = 100
+NO_COMMENTS = "but JSON has no comments: take it out"
 
 
 class UnsupportedError(ModelError):
@@ -17,6 +18,9 @@ class Warnings:
 
     def add(self, topic: str, text: str) -> None:
         self._by_topic.setdefault(topic, text)
+
+    def __contains__(self, topic: str) -> bool:
+        return topic in self._by_topic
 
     def texts(self) -> list[str]:
         return list(self._by_topic.values())

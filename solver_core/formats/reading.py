@@ -15,7 +15,8 @@ from solver_core.formats.decoding import utf8_chunks
 from solver_core.formats.detection import Format
 from solver_core.formats.json.reader import read_json
 from solver_core.formats.limits import Limits
-from solver_core.formats.lp.reader import read_lp
+from solver_core.formats.lp.dialect import Dialect
+from solver_core.formats.lp.reader import SignInNameError, read_lp
 from solver_core.formats.messages import Warnings
 from solver_core.formats.mps.reader import NotFreeFormatError, read_mps
 from solver_core.formats.name_table import FIRST_CAPACITY
@@ -25,6 +26,8 @@ from solver_core.model.errors import ModelError
 from solver_core.model.model import Model
 
 DEFAULT_LIMITS = Limits()
+# Only the first of the opening comments can say anything of the model. The rest are dropped.
+KEPT_COMMENTS = 2**20
 
 
 @dataclass(frozen=True)
@@ -45,17 +48,17 @@ def read_model(
         file = seekable(source, stack, limits.max_unpacked_bytes)
         start = file.tell()
         try:
-            return _read(file, limits, fixed_columns=False)
-        except NotFreeFormatError as error:
-            as_free = ModelError(str(error), line=error.line)
+            return _read(file, limits, second_reading=False)
+        except (NotFreeFormatError, SignInNameError) as error:
+            first = ModelError(str(error), line=error.line)
         file.seek(start)
         try:
-            return _read(file, limits, fixed_columns=True)
-        except ModelError as as_fixed:
+            return _read(file, limits, second_reading=True)
+        except ModelError as second:
             # The reading that got further is the one the writer meant.
-            if as_fixed.line is None or as_fixed.line > (as_free.line or 0):
+            if second.line is None or second.line > (first.line or 0):
                 raise
-        raise as_free
+        raise first
 
 
 def warm_up() -> None:
@@ -66,21 +69,30 @@ def warm_up() -> None:
     read_model(b'{"objective": [1]}')
 
 
-def _read(file: IO[bytes], limits: Limits, fixed_columns: bool) -> ModelFile:
+def _read(file: IO[bytes], limits: Limits, second_reading: bool) -> ModelFile:
+    """The second reading of MPS is by fixed columns. That of LP format lets names hold signs."""
     warnings = Warnings()
     with closing(unpacked_chunks(file, limits)) as raw:
         first = _gather(raw, detection.HEAD_BYTES)
         detection.refuse_binary(first)
         text = utf8_chunks(first, raw, warnings)
-        head = _head(text)
-        chunks = chain([head], text)
-        format = detection.detect(head)
+        comments, dropped_lines, statements = _head(text)
+        format = detection.detect(comments + statements, dropped_lines)
+        blank = (b"\n" * min(left, KEPT_COMMENTS) for left in range(dropped_lines, 0, -KEPT_COMMENTS))
+        chunks = chain(blank, [statements], text)
+        chunks = chain([comments + next(chunks)], chunks)
         if format == "json":
             model, options = read_json(chunks, limits, warnings)
             return ModelFile(model, format, options)
-        if format == "lp":
-            return ModelFile(read_lp(chunks, limits, warnings), format)
-        return ModelFile(read_mps(chunks, limits, warnings, fixed_columns), format)
+        if format == "mps":
+            return ModelFile(read_mps(chunks, limits, warnings, second_reading), format)
+        dialect = Dialect.of(comments[:KEPT_COMMENTS] + statements[: detection.HEAD_BYTES])
+        if second_reading:
+            dialect = dialect._replace(spaced=True)
+            warnings.add(
+                "spaced", "signs with no space before them were read as part of names, as Gurobi does"
+            )
+        return ModelFile(read_lp(chunks, limits, warnings, dialect), format)
 
 
 def _gather(chunks: Iterator[bytes], size: int) -> bytes:
@@ -90,11 +102,19 @@ def _gather(chunks: Iterator[bytes], size: int) -> bytes:
     return gathered
 
 
-def _head(text: Iterator[bytes]) -> bytes:
-    """Enough text to see what follows the opening comments."""
-    head = b""
-    while len(head) - detection.skip_comments(head) < detection.HEAD_BYTES and len(head) < LONGEST_LINE:
+def _head(text: Iterator[bytes]) -> tuple[bytes, int, bytes]:
+    """The first whole lines of the opening comments, how many more there were, and enough of what follows."""
+    comments, dropped_lines, rest = b"", 0, b""
+    while len(rest) - (start := detection.skip_comments(rest)) < detection.HEAD_BYTES:
+        whole = rest.rfind(b"\n", 0, start) + 1
+        if len(comments) < KEPT_COMMENTS:
+            comments += rest[:whole]
+        else:
+            dropped_lines += rest.count(b"\n", 0, whole)
+        if len(rest := rest[whole:]) > LONGEST_LINE:
+            line = comments.count(b"\n") + dropped_lines + 1
+            raise ModelError(f"line {line}: the line is longer than {LONGEST_LINE:,} bytes", line=line)
         if not (chunk := next(text, b"")):
             break
-        head += chunk
-    return head
+        rest += chunk
+    return comments, dropped_lines, rest

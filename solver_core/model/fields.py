@@ -14,6 +14,8 @@ from solver_core.numerics.arrays import Mask, Sparse, Vector
 INFINITE_BOUND = 1e20
 LARGEST_INDEX = 2**31 - 1
 SYMMETRY_TOLERANCE = 1e-9
+# Q may have been computed in single precision, whose errors go by the diagonal entries.
+SINGLE_PRECISION = 2e-6
 
 Array = TypeVar("Array", bound=NDArray[Any])
 
@@ -101,7 +103,10 @@ def symmetric_matrix(field: str, values: Any, columns: int, copy: bool) -> Spars
     difference = abs(matrix - matrix.T)
     if difference.nnz == 0:
         return matrix
-    excess = (difference - SYMMETRY_TOLERANCE * (abs(matrix) + abs(matrix.T))).tocoo()
+    excess, roots = difference.tocoo(), np.sqrt(np.abs(matrix.diagonal()))
+    sizes = abs(matrix) + abs(matrix.T)
+    excess.data -= SINGLE_PRECISION * roots[excess.row] * roots[excess.col]
+    excess.data -= SYMMETRY_TOLERANCE * sizes[excess.row, excess.col]
     if excess.nnz and excess.data.max() > 0:
         i, j = (int(index[excess.data.argmax()]) for index in excess.coords)
         raise ModelError(

@@ -98,6 +98,7 @@ class Lists:
         return into
 
     def _require_list(self, field: str, content: str) -> None:
+        self._stream.put_in_list()  # MATLAB writes a list of one as that one.
         if self._stream.peek() != b"[":
             raise self._stream.unexpected(f"a list of {content}", field)
 

@@ -30,6 +30,13 @@ class ListedMatrix:
     columns_key: str = "columns"
     height: int | None = None
     widths: NDArray[np.int64] | None = None
+    is_flat: bool = False
+
+    def for_columns(self, columns: int) -> "ListedMatrix":
+        """A flat list is one row, unless the model has one column."""
+        if self.is_flat and self.widths is not None and columns == 1:
+            return ListedMatrix(self.field, self.columns, self.rows, self.values, height=int(self.widths[0]))
+        return self
 
     def implied_rows(self) -> int:
         if self.height is not None:
@@ -66,6 +73,9 @@ class ListedMatrix:
 
 
 def read_matrix(stream: Stream, lists: Lists, field: str, limits: Limits) -> ListedMatrix:
+    stream.put_in_list()
+    if stream.opens_flat_list():
+        return _flat(field, lists.finite(field, "nonzeros"))
     if stream.peek() == b"[":
         return _dense(stream, field, limits)
     if stream.peek() != b"{":
@@ -97,6 +107,15 @@ def read_matrix(stream: Stream, lists: Lists, field: str, limits: Limits) -> Lis
     lengths = _row_lengths(f"{field}.indptr", indices["indptr"], len(values))
     rows = np.repeat(np.arange(len(lengths), dtype=np.int32), lengths)
     return ListedMatrix(field, rows, indices["indices"], values, "indices", len(lengths))
+
+
+def _flat(field: str, entries: Vector) -> ListedMatrix:
+    """MATLAB writes a matrix of one row, or of one column, as a plain list."""
+    places = np.flatnonzero(entries).astype(np.int32)
+    widths = np.array([len(entries)])
+    return ListedMatrix(
+        field, np.zeros_like(places), places, entries[places], height=1, widths=widths, is_flat=True
+    )
 
 
 def _row_lengths(field: str, starts: NDArray[np.int32], entries: int) -> NDArray[np.int32]:

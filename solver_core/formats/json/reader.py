@@ -24,10 +24,24 @@ NAMES = {"row_names": "rows", "column_names": "columns"}
 START = {"x": "columns", "row_duals": "rows"}
 FIELDS = ("name", "sense", "objective", "objective_constant", "matrix", *BOUNDS, *NAMES)
 FIELDS += ("quadratic", "start", "options")
+_EMPTY = object()
 
 
 def read_json(chunks: Iterable[bytes], limits: Limits, warnings: Warnings) -> tuple[Model, dict[str, Any]]:
     """The model, and the options that came with it."""
+    try:
+        return _read_model(chunks, limits, warnings)
+    except ModelError as error:
+        # In Shift JIS, GBK and Big5 the second byte of a character can be a backslash, which breaks a string.
+        if "encoding" in warnings and type(error) is ModelError:
+            message = (
+                f"the file's encoding is not UTF-8, which JSON needs, so save it as that; as it is, {error}"
+            )
+            raise ModelError(message, line=error.line, field=error.field) from None
+        raise
+
+
+def _read_model(chunks: Iterable[bytes], limits: Limits, warnings: Warnings) -> tuple[Model, dict[str, Any]]:
     stream = Stream(chunks, limits)
     lists = Lists(stream, limits)
     if stream.peek() != b"{":
@@ -39,12 +53,24 @@ def read_json(chunks: Iterable[bytes], limits: Limits, warnings: Warnings) -> tu
         warnings.add(
             "null", 'column_lower is null, so the columns kept their lower bound of 0; "-inf" frees them'
         )
-    given = {field: value for field, value in given.items() if value is not None}
+    given = {field: value for field, value in given.items() if value is not None and value is not _EMPTY}
     if "objective" not in given:
         raise ModelError("objective is missing: it lists the cost of each column", field="objective")
     options = given.pop("options", {})
-    rows, columns = _rows(given), len(given["objective"])
+    columns = len(given["objective"])
+    if "matrix" in given:
+        given["matrix"] = given["matrix"].for_columns(columns)
+    rows = _rows(given)
+    for field, count in zip(NAMES, (rows, columns), strict=True):
+        if count and given.get(field) == []:
+            del given[field]
     limits.require_size(rows=rows)
+    for field, (unit, _) in BOUNDS.items():
+        if np.shape(given.get(field, 0.0)) == (1,) and (count := rows if unit == "rows" else columns) > 1:
+            warnings.add(
+                "one bound", f"{field} is a list of one bound, which was used for all {count:,} {unit}"
+            )
+            given[field] = given[field][0]
     if "matrix" in given:
         given["matrix"] = given["matrix"].assemble(rows, columns, warnings)
     else:
@@ -60,6 +86,8 @@ def _read_field(stream: Stream, lists: Lists, field: str, limits: Limits) -> Any
     """None for a field that is null, which is as good as leaving it out."""
     if stream.peek() == b"n":
         return stream.plain(field, depth=1)
+    if field != "objective" and stream.skip_if_empty():  # R's NULL and MATLAB's []
+        return [] if field in NAMES else _EMPTY
     if field in BOUNDS:
         return lists.bounds(field, *BOUNDS[field])
     if field == "objective":
@@ -72,12 +100,19 @@ def _read_field(stream: Stream, lists: Lists, field: str, limits: Limits) -> Any
         raise stream.unexpected("an object", field)
     if field == "start":
         return _read_start(stream, lists)
-    value = stream.plain(field, depth=1)
+    value = _unboxed(stream.plain(field, depth=1))
+    if field == "options":
+        return {name: _unboxed(option) for name, option in value.items() if option != {}}
     if field == "objective_constant":
         return number(field, value)
-    if field != "options" and not isinstance(value, str):
+    if not isinstance(value, str):
         raise ModelError(f"{field} is {quoted(str(value))}, but must be text", field=field)
     return value
+
+
+def _unboxed(value: Any) -> Any:
+    """R writes a single value as a list of one."""
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
 def _read_start(stream: Stream, lists: Lists) -> Start | None:
@@ -85,7 +120,7 @@ def _read_start(stream: Stream, lists: Lists) -> Start | None:
     for key in stream.members("start", START):
         if stream.peek() == b"n":
             stream.plain(f"start.{key}", depth=2)
-        else:
+        elif not stream.skip_if_empty():
             parts[key] = lists.finite(f"start.{key}", START[key])
     return Start(**parts) if parts else None
 
@@ -95,7 +130,8 @@ def _rows(given: dict[str, Any]) -> int:
     matrix = given.get("matrix")
     if matrix is not None and matrix.height is not None:
         return int(matrix.height)
-    for field in ("row_lower", "row_upper", "row_names"):
-        if not isinstance(value := given.get(field, 0.0), float):
-            return len(value)
-    return 0 if matrix is None else int(matrix.implied_rows())
+    lists = [given.get(field, 0.0) for field in ("row_lower", "row_upper", "row_names")]
+    lengths = [len(value) for value in lists if not isinstance(value, float)]
+    if longer := [length for length in lengths if length > 1]:
+        return longer[0]
+    return max(max(lengths, default=0), 0 if matrix is None else int(matrix.implied_rows()))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from solver_core.formats.blocks import Block, Spans
 from solver_core.formats.json import scanner
 from solver_core.formats.limits import Limits
-from solver_core.formats.messages import quoted, too_long
+from solver_core.formats.messages import NO_COMMENTS, quoted, too_long
 from solver_core.model.errors import ModelError
 
 BATCH_ITEMS = 2**15
@@ -21,6 +21,9 @@ MOST_PLAIN_VALUES = 10_000
 
 _SPACE = re.compile(rb"[ \t\n]*")
 _SCALAR = re.compile(rb'"(?:[^"\\]|\\.)*+"|[^\s",:\[\]{}]+')
+_EMPTY = re.compile(rb"\{\s*\}|\[\s*\]")
+_FLAT = re.compile(rb"\[\s*[-\d]")
+_COMMENT_SIGNS = (b"//", b"/*", b"#")
 _CUT_OFF = "the JSON ends in the middle, so it may have been cut off"
 
 
@@ -37,6 +40,8 @@ class Items:
     def refuse(self, index: int, rule: str, place: str = "") -> ModelError:
         place = place or f"{self.field}[{self.offset + index}]"
         start, end = self.spans[index]
+        if self.kinds[index] == scanner.BARE and self.block.text.startswith(_COMMENT_SIGNS, start):
+            return ModelError(f"there is a comment before {place}, {NO_COMMENTS}", field=place)
         text = quoted(self.block.text[start:end])
         shown = {scanner.STRING: f"the text {text}", scanner.OPEN: "a list", scanner.OBJECT: "an object"}
         return ModelError(
@@ -102,6 +107,25 @@ class Stream:
             if stop == scanner.NEEDS_TEXT and not self._read_on():
                 raise self._error(_CUT_OFF, field)
 
+    def skip_if_empty(self) -> bool:
+        """Pass over `{}` or `[]`."""
+        self._look_ahead()
+        if empty := _EMPTY.match(self._block.text, self._at):
+            self._at = empty.end()
+        return empty is not None
+
+    def opens_flat_list(self) -> bool:
+        self._look_ahead()
+        return bool(_FLAT.match(self._block.text, self._at))
+
+    def put_in_list(self) -> None:
+        """If a number or a text starts here, read on as if it stood in a list."""
+        self._look_ahead()
+        text = self._block.text
+        if (scalar := _SCALAR.match(text, self._at)) and not scalar[0].isalpha():
+            self._block = Block(b"[%b]%b" % (scalar[0], text[scalar.end() :]), self._block.line_at(self._at))
+            self._at = 0
+
     def plain(self, field: str, depth: int) -> Any:
         """A small value of any type, as Python objects."""
         self._plain_values += 1
@@ -126,12 +150,13 @@ class Stream:
         if not self.peek():
             return self._error(_CUT_OFF, field)
         found = self._block.text[self._at : self._at + 40].split(b"\n")[0]
+        if found.startswith(_COMMENT_SIGNS):
+            return self._error(f"there is a comment, {NO_COMMENTS}", field)
         return self._error(f"expected {expected} but found {quoted(found)}", field)
 
     def _scalar(self, field: str | None = None) -> Any:
         longest = self._limits.max_token_length
-        while len(self._block.text) - self._at <= longest + 2 and self._read_on():
-            pass
+        self._look_ahead()
         match = _SCALAR.match(self._block.text, self._at)
         size = len(match[0]) if match else (len(self._block.text) - self._at) * (self.peek() == b'"')
         if size > longest + 2:
@@ -143,6 +168,12 @@ class Stream:
             raise self.unexpected("a JSON value", field) from None
         self._at += size
         return value
+
+    def _look_ahead(self) -> None:
+        """Have the next number or text whole."""
+        self.peek()
+        while len(self._block.text) - self._at <= self._limits.max_token_length + 2 and self._read_on():
+            pass
 
     def _expect(self, character: bytes, description: str) -> None:
         if self.peek() != character:

@@ -12,6 +12,7 @@ from solver_core.formats.entries import Growing
 from solver_core.formats.limits import Limits
 from solver_core.formats.lp import grammar, headings
 from solver_core.formats.lp import tokens as kinds
+from solver_core.formats.lp.dialect import Dialect, Hyphens, warn_of_joined_names
 from solver_core.formats.lp.headings import Heading
 from solver_core.formats.lp.parts import Constraints, Objective, refusal
 from solver_core.formats.lp.relation_grammar import read_bounds
@@ -34,13 +35,27 @@ _TYPESET = {
 _LEADING_DASH = re.compile(rb"(?<![^\s<>=:])\xe2\x80[\x90-\x94]")
 _STATEMENT = re.compile(rb"(?m)^[ \t]*[^\\\x00-\x20]")
 _LATE_SECTION = re.compile(rb"(?im)^[ \t]*(end|bounds|subject to)\s")
+_SIGN_IN_NAME = re.compile(rb"(?<!\S)[A-Za-z_\x80-\xff][^\s+<>=:-]*+(->?[^\s+<>=:-]++)++(?!\S)")
 _SOS = headings.UNSUPPORTED["sos"]
 
 
-def read_lp(chunks: Iterable[bytes], limits: Limits, warnings: Warnings) -> Model:
-    reader = _Reader(limits, warnings)
+class SignInNameError(ModelError):
+    """The line at fault has a word such as `t-shirt` or `mill->shop`, which may be meant as a name."""
+
+
+def read_lp(chunks: Iterable[bytes], limits: Limits, warnings: Warnings, dialect: Dialect) -> Model:
+    reader = _Reader(limits, warnings, dialect)
     reader.read(map(_with_plain_operators, line_blocks(chunks, _before_last_term)))
     return reader.model()
+
+
+def _has_sign_in_name(block: Block, line: int | None) -> bool:
+    lines = block.text.split(b"\n")
+    return (
+        line is not None
+        and 0 <= line - block.first_line < len(lines)
+        and bool(_SIGN_IN_NAME.search(lines[line - block.first_line].partition(b"\\")[0]))
+    )
 
 
 def _with_plain_operators(block: Block) -> Block:
@@ -57,8 +72,10 @@ def _before_last_term(line: bytes) -> int:
 
 
 class _Reader:
-    def __init__(self, limits: Limits, warnings: Warnings) -> None:
+    def __init__(self, limits: Limits, warnings: Warnings, dialect: Dialect) -> None:
         self._limits = limits
+        self._dialect = dialect
+        self._hyphens = Hyphens()
         self._warnings = warnings
         self._columns = Columns(limits, warnings)
         self._objective = Objective(self._columns, limits, warnings)
@@ -74,7 +91,12 @@ class _Reader:
     def read(self, blocks: Iterator[Block]) -> None:
         block = Block(b"\n")
         for block in blocks:
-            self._read_block(tokenize(block, self._limits.max_token_length))
+            try:
+                self._read_block(tokenize(block, self._limits.max_token_length, self._dialect.spaced))
+            except ModelError as error:
+                if self._dialect.spaced or not _has_sign_in_name(block, error.line):
+                    raise
+                raise SignInNameError(str(error), line=error.line) from None
             if self._heading and self._heading.section == "end":
                 end = self._heading.end
                 self._read_past_end(chain([Block(block.text[end:], block.line_at(end))], blocks))
@@ -85,6 +107,8 @@ class _Reader:
     def model(self) -> Model:
         column_lower, column_upper = self._column_bounds()
         matrix, row_lower, row_upper, row_names = self._constraints.assemble(self._columns.table)
+        self._hyphens.warn(self._warnings)
+        warn_of_joined_names(self._columns.table, self._warnings)
         return Model(
             self._columns.objective(),
             matrix,
@@ -150,6 +174,7 @@ class _Reader:
             return
         self._refuse_invalid(tokens)
         self._look_up(section, tokens)
+        self._hyphens.watch(tokens, len(self._columns.table))
         if section in (*headings.OBJECTIVES, *headings.CONSTRAINTS):
             self._columns_in_use = len(self._columns.table)
         if section in headings.OBJECTIVES:
@@ -197,6 +222,8 @@ class _Reader:
         count, at, phase = read_bounds(tokens.kinds, tokens.values, self._bounds_state, out)
         if at >= 0:
             raise refusal(tokens, at, grammar.EXPECTED[phase])
+        if self._dialect.free_keeps_upper:
+            out[2, np.flatnonzero(np.isinf(out[1:, :count]).all(axis=0))] = np.nan
         self._columns.set_bounds(out[0, :count].astype(np.int64), out[1, :count], out[2, :count])
 
     def _read_list(self, tokens: Tokens, binary: bool) -> None:

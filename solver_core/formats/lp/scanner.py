@@ -9,7 +9,7 @@ from solver_core.formats.lp.tokens import Tokens
 from solver_core.numerics.jit import kernel
 
 LINE_FEED, SPACE, ROUND, ROUND_END, COMMA, POINT, COLON, SQUARE, BACKSLASH, SQUARE_END = b"\n (),.:[\\]"
-LETTER_D, LETTER_E, UNDERSCORE = b"de_"
+LETTER_D, LETTER_E, UNDERSCORE, EQUALS_SIGN = b"de_="
 LOWER_CASE, FIRST_NON_ASCII = 0x20, 0x80
 WORD_BYTES, LONGEST_WORD = 7, 127
 LONGEST_BRACKETS = 256
@@ -32,6 +32,7 @@ def _starting_kinds() -> Integers:
 # The kind of token that each byte starts.
 STARTS = _starting_kinds()
 ENDS_NAME = np.array([byte <= SPACE or byte in b"+-<>=:\\*^]" for byte in range(256)])
+JOINS_WHEN_SPACED = np.array([byte in b"+-<>*" for byte in range(256)])
 _HEADINGS = b"""min max minimize maximize minimise maximise minimum maximum subject such st s.t. st. s.t bound
 bounds gen general generals int integer integers bin binary binaries semi semis semicontinuous sos sos1 sos2
 lazy user delayed model pwl pwlobj scenario end s.c. s.i."""
@@ -44,10 +45,10 @@ SPECIAL_WORDS = np.array(
 MAY_BE_SPECIAL = np.array([byte | LOWER_CASE in b"bdefgilmnpsu" for byte in range(256)])
 
 
-def tokenize(block: Block, longest: int) -> Tokens:
+def tokenize(block: Block, longest: int, spaced: bool = False) -> Tokens:
     room = len(block.text)
     found, spans, lines = np.empty(room, np.uint8), np.empty((room, 2), np.int64), np.empty(room, np.int64)
-    count = _scan(block.data, 0, block.first_line, longest, found, spans, lines)
+    count = _scan(block.data, 0, block.first_line, longest, spaced, found, spans, lines)
     return Tokens(block, found[:count], spans[:count], lines[:count], np.zeros(count))
 
 
@@ -74,10 +75,13 @@ def _end_of_number(data: Bytes, at: int, stands_alone: bool) -> int:
 
 
 @kernel
-def _end_of_name(data: Bytes, start: int, longest: int) -> int:
+def _end_of_name(data: Bytes, start: int, longest: int, spaced: bool) -> int:
     """Brackets inside a name, as in `x[-1]` or `flow(a->b)`, protect the signs between them."""
     at = start + 1
-    while at - start <= longest and not ENDS_NAME[data[at]]:
+    while at - start <= longest:
+        is_joined = spaced and JOINS_WHEN_SPACED[data[at]] and data[at + 1] != EQUALS_SIGN
+        if ENDS_NAME[data[at]] and not is_joined:
+            break
         end = at + 1
         if data[at] == SQUARE or data[at] == ROUND:
             depth, ahead = 1, end
@@ -104,7 +108,14 @@ def _kind_of_word(data: Bytes, start: int, end: int) -> int:
 
 @kernel
 def _scan(
-    data: Bytes, at: int, line: int, longest: int, found: NDArray[np.uint8], spans: Spans, lines: Integers
+    data: Bytes,
+    at: int,
+    line: int,
+    longest: int,
+    spaced: bool,
+    found: NDArray[np.uint8],
+    spans: Spans,
+    lines: Integers,
 ) -> int:
     """The span of a label leaves out its colon."""
     count = 0
@@ -126,7 +137,7 @@ def _scan(
         if kind == kinds.NUMBER or (byte == POINT and following == kinds.NUMBER):
             kind, end = kinds.NUMBER, _end_of_number(data, at, after_relation)
         elif kind == kinds.NAME:
-            end = _end_of_name(data, at, longest)
+            end = _end_of_name(data, at, longest, spaced)
             if byte == ROUND and data[end - 1] != ROUND_END:  # The format has no parentheses.
                 kind = kinds.STRAY
             elif data[end] == BACKSLASH and data[end - 1] >= FIRST_NON_ASCII:

@@ -102,7 +102,7 @@ def test_rows_without_a_matrix_are_reported():
         ({"status": "optimal"}, "status", "a result or a job, not a model"),
         ({"matrix": {"cols": []}}, "matrix.cols", "did you mean 'columns'?"),
         ({"matrix": {"rows": []}}, "matrix", "must have rows, columns and values"),
-        ({"matrix": 3}, "matrix", "expected triplets, CSR or a list of rows"),
+        ({"matrix": True}, "matrix", "expected triplets, CSR or a list of rows"),
         ({"matrix": triplets(columns=[0, 40, 1])}, "matrix.columns[1]", "is 40, but the model has 2 columns"),
         ({"matrix": triplets(rows=[1, 2, 2])}, "matrix.rows[1]", "has 2 rows (indices count from 0)"),
         ({"matrix": triplets(rows=[0, -1, 1])}, "matrix.rows[1]", "must be a whole number"),
@@ -128,7 +128,7 @@ def test_rows_without_a_matrix_are_reported():
         ({"row_names": ["a", "\ud800"]}, "row_names[1]", "not a valid JSON string"),
         ({"name": "\ud800"}, "name", "expected a JSON value"),
         ({"start": {"x": [1]}}, "start.x", "has 1 entries"),
-        ({"options": []}, "options", "expected an object"),
+        ({"options": [1]}, "options", "expected an object"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
