@@ -10,35 +10,47 @@ The papers' symbols, and their names here:
 `Result` says what the vectors mean under each status.
 """
 
-from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from solver_core.backends import devices
 from solver_core.backends.cpu.backend import CpuBackend
-from solver_core.engine.loop import Outcome
 from solver_core.model.conflict import Conflict
 from solver_core.model.hooks import Hooks
 from solver_core.model.model import Model, Start
+from solver_core.model.names import Names
 from solver_core.model.options import Options
 from solver_core.model.problem import Point, Problem, objective_sign
-from solver_core.model.result import Basis, Certificate, Residuals, Result, Seconds, finite_or_none
+from solver_core.model.result import (
+    Basis,
+    Certificate,
+    Residuals,
+    Result,
+    Seconds,
+    Status,
+    Violation,
+    finite_or_none,
+)
 from solver_core.model.samples import sample_model
 from solver_core.numerics.arrays import Vector
 from solver_core.numerics.budget import Budget
 from solver_core.numerics.csr import Csr
 from solver_core.numerics.least_squares import least_squares
 from solver_core.pipeline.applicability import require_solvable
+from solver_core.pipeline.centring import exact_objective
 from solver_core.pipeline.crossover import cross_over
 from solver_core.pipeline.explanation import conflict_of, crossed_bounds, shrink
-from solver_core.pipeline.report import Report, label
+from solver_core.pipeline.finisher import load_finishing_kernels
+from solver_core.pipeline.report import Report
 from solver_core.pipeline.scaling import scale
-from solver_core.pipeline.stages import Stages
+from solver_core.pipeline.stages import Answer, Stages
 from solver_core.pipeline.variant import Variant
+from solver_core.pipeline.wording import label, precision_hint
 from solver_core.presolve.driver import load_presolve_kernels
 from solver_core.proofs.convexity import prove_convex
-from solver_core.proofs.optimality import Assessment, assess
+from solver_core.proofs.optimality import Assessment
 
 NO_HOOKS = Hooks()
 SIDE_TOLERANCE = 1e-10
@@ -51,6 +63,7 @@ def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start 
     variant.load_kernels()
     if options.presolve:
         load_presolve_kernels()
+    load_finishing_kernels()
     budget = Budget(options.time_limit, options.iteration_limit, hooks.cancelled)
     problem = Problem.of(model)
     report = Report(model, hooks, budget)
@@ -70,23 +83,30 @@ def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start 
     with np.errstate(all="ignore"), devices.running_on(variant.device):
         if conflict := crossed_bounds(model):
             report.warn(_crossing(model, conflict))
-            outcome = Outcome("infeasible")
+            status, assessment, ray = Answer("infeasible")
         else:
-            outcome = stages.run(_first_point(model, problem, start or model.start))
-        if outcome.status == "infeasible" and outcome.ray is not None:
-            ray, irreducible = shrink(problem, outcome.ray, partial(_solve_quietly, options, budget), budget)
-            outcome, conflict = replace(outcome, ray=ray), conflict_of(model, problem, ray, irreducible)
-        assessment = None if outcome.point is None else assess(problem, outcome.point)
+            status, assessment, ray = stages.run(_first_point(model, problem, start or model.start))
+        if status == "infeasible" and ray is not None:
+            ray, irreducible = shrink(problem, ray, partial(_solve_quietly, options, budget), budget)
+            conflict = conflict_of(model, problem, ray, irreducible)
         basis = None
-        if options.crossover and outcome.status == "optimal" and assessment is not None:
+        if options.crossover and status == "optimal" and assessment is not None:
             assessment, basis = _vertex(problem, assessment, options.tolerance, budget, report)
+        if status == "numerical_error":
+            report.warn(precision_hint(model, assessment, options.tolerance))
+        elif status == "optimal" and assessment is not None and assessment.error > options.tolerance:
+            report.warn(
+                f"the solution is exact but for its rounding to doubles, which leaves errors of "
+                f"{assessment.error:.0e}: double precision cannot tell it more closely"
+            )
+        values = {} if assessment is None else _point_fields(model, problem, assessment, status)
 
     total, variant = budget.elapsed, stages.last_variant
     result = Result(
-        status=outcome.status,
+        status=status,
         column_names=model.column_names,
         row_names=model.row_names,
-        certificate=_certificate(outcome),
+        certificate=_certificate(status, ray),
         conflict=conflict,
         basis=basis,
         iterations=budget.iterations,
@@ -97,10 +117,9 @@ def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start 
         device=variant.device,
         warnings=tuple(report.warnings),
         seconds=Seconds(stages.presolve_seconds, total - stages.presolve_seconds, total),
+        **values,
     )
-    if assessment is not None:
-        result = _with_point(result, assessment, objective_sign(model))
-    report.result(result, None if assessment is None or outcome.ray is not None else assessment.errors)
+    report.result(result, assessment if ray is None else None, options.tolerance)
     report.cause(result)
     return result
 
@@ -126,8 +145,8 @@ def _solve_quietly(options: Options, budget: Budget, problem: Problem, iteration
     options = Options(device="cpu", threads=options.threads, tolerance=SIDE_TOLERANCE)
     own = Budget(budget.seconds_left, iterations, lambda: budget.interruption() == "cancelled")
     stages = Stages(problem, Variant.of(options, "cpu"), options, own, Report(Model([]), NO_HOOKS, own))
-    point = stages.run(None).point
-    return None if point is None else point.x
+    best = stages.run(None).assessment
+    return None if best is None else best.point.x
 
 
 def _first_point(model: Model, problem: Problem, start: Start | None) -> Point | None:
@@ -152,25 +171,38 @@ def _vertex(
     return optimum, None
 
 
-def _certificate(outcome: Outcome) -> Certificate | None:
-    if outcome.ray is None:
+def _certificate(status: Status, ray: Vector | None) -> Certificate | None:
+    if ray is None:
         return None
-    if outcome.status == "infeasible":
-        return Certificate("infeasible", row_ray=outcome.ray)
-    return Certificate("unbounded", column_ray=outcome.ray)
-
-
-def _with_point(result: Result, assessment: Assessment, sign: float) -> Result:
-    """Adding 0.0 turns a negative zero into a plain one."""
-    errors = assessment.errors
-    result = replace(result, x=assessment.point.x + 0.0, row_activities=assessment.activities + 0.0)
-    if result.status == "unbounded":  # The point shows feasibility, and no more.
-        return replace(result, residuals=Residuals(finite_or_none(errors.primal), None, None))
-    return replace(
-        result,
-        objective=finite_or_none(sign * errors.objective + 0.0),
-        dual_objective=finite_or_none(sign * errors.dual_objective + 0.0),
-        row_duals=sign * assessment.point.y + 0.0,
-        reduced_costs=sign * assessment.reduced_costs + 0.0,
-        residuals=Residuals(*map(finite_or_none, (errors.primal, errors.dual, errors.gap))),
+    return (
+        Certificate("infeasible", row_ray=ray)
+        if status == "infeasible"
+        else Certificate("unbounded", column_ray=ray)
     )
+
+
+def _point_fields(model: Model, problem: Problem, assessment: Assessment, status: Status) -> dict[str, Any]:
+    """Adding 0.0 turns a negative zero into a plain one."""
+    (x, y), errors, sign = assessment.point, assessment.errors, objective_sign(model)
+    primal = {
+        "x": x + 0.0,
+        "row_activities": assessment.activities + 0.0,
+        "row_violation": _largest(assessment.primal_residual, model.row_names),
+    }
+    if status == "unbounded":  # The point shows feasibility, and no more.
+        return primal | {"residuals": Residuals(finite_or_none(errors.primal), None, None)}
+    return primal | {
+        "objective": finite_or_none(sign * exact_objective(problem, x) + 0.0),
+        "dual_objective": finite_or_none(sign * errors.dual_objective + 0.0),
+        "row_duals": sign * y + 0.0,
+        "reduced_costs": sign * assessment.reduced_costs + 0.0,
+        "residuals": Residuals(*map(finite_or_none, (errors.primal, errors.dual, errors.gap))),
+        "dual_violation": _largest(assessment.dual_residual, model.column_names),
+    }
+
+
+def _largest(residuals: Vector, names: Names | None) -> Violation:
+    if not residuals.any():
+        return Violation(0.0)
+    index = int(residuals.argmax())
+    return Violation(finite_or_none(residuals[index]), index, None if names is None else names[index])

@@ -96,7 +96,8 @@ class TerminalDisplay(Display):
     def progress(self, progress: "Progress") -> None:
         errors = {"primal": progress.primal_residual, "dual": progress.dual_residual, "gap": progress.gap}
         sizes = "  ".join(f"{name} {'-' if size is None else f'{size:.1e}'}" for name, size in errors.items())
-        self.activity(f"{progress.seconds:.0f} s  iteration {progress.iteration:,}  {sizes}")
+        line = f"{progress.seconds:.0f} s  iteration {progress.iteration:,}  {sizes}"
+        self.activity(f"{line}  ({progress.unmet})" if progress.unmet else line)
 
     def close(self) -> None:
         self._live.stop()

@@ -70,8 +70,14 @@ def _write_beside(output: Path, chunks: Iterable[bytes]) -> Path:
 def _headline(result: "Result") -> str:
     if result.objective is None:
         return result.status
-    best = "" if result.status == "optimal" else " at the best point found, which may not be feasible"
-    return f"{result.status}: objective {number(result.objective)}{best}"
+    headline = f"{result.status}: objective {number(result.objective)}"
+    if result.status == "optimal":
+        return headline
+    headline += " at the best point found, which may not be feasible"
+    if (worst := result.row_violation) is None or not worst.amount:
+        return headline
+    row = f"R{worst.index}" if worst.name is None else shortened(worst.name, LONGEST_NAME)
+    return f"{headline}: {row} is violated by {worst.amount:.2g}"
 
 
 def _conflict(result: "Result") -> list[str]:

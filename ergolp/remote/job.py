@@ -177,4 +177,4 @@ def job_path(job_id: str) -> str:
 def _progress(values: dict[str, Any]) -> "Progress":
     from solver_core.model.hooks import Progress
 
-    return Progress(**{field.name: values[field.name] for field in fields(Progress)})
+    return Progress(**{field.name: values[field.name] for field in fields(Progress) if field.name in values})

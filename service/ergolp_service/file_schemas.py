@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 from solver_core.model.conflict import Conflict
 from solver_core.model.options import Options
-from solver_core.model.result import BasisStatus, Status
+from solver_core.model.result import BasisStatus, Status, Violation
 
 Bound = Annotated[
     float | Literal["inf", "-inf"] | None,
@@ -99,6 +99,10 @@ class Result(BaseModel):
     column_names: list[str] | None
     row_names: list[str] | None
     residuals: Residuals | None
+    row_violation: Violation | None = Field(description="The row that is furthest outside its bounds.")
+    dual_violation: Violation | None = Field(
+        description="The column whose price is furthest from its reduced cost."
+    )
     certificate: Certificate | None
     conflict: Conflict | None
     basis: Basis | None

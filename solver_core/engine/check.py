@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 from solver_core.backends.base import Sums
 from solver_core.model.scaled import ScaledProblem
-from solver_core.proofs.optimality import Errors, Norms
-
-# A gap beyond this says little: the origin often has none, and a point with small residuals one near 1.
-WIDE_GAP = 0.01
+from solver_core.proofs.errors import Errors, Norms
+from solver_core.proofs.optimality import in_full_if_gross
 
 
 @dataclass(frozen=True)
@@ -20,9 +18,9 @@ class Check:
 
     @property
     def error(self) -> float:
-        """By which points are ranked."""
-        primal, dual, gap = self.errors.primal, self.errors.dual, self.errors.gap
-        return math.inf if self.overflowed else max(primal, dual, min(gap, WIDE_GAP * (1 + gap)))
+        """By which points are ranked. One huge bound can hide the primal residual, but not the scaled one."""
+        scaled = in_full_if_gross(self.sums.scaled_primal_residual**0.5)
+        return max(self.errors.ranked, scaled)
 
     @property
     def overflowed(self) -> bool:

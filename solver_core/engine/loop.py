@@ -8,29 +8,19 @@ from dataclasses import dataclass
 from solver_core.backends.base import Backend
 from solver_core.engine.best import Best
 from solver_core.engine.check import Check
+from solver_core.engine.outcome import JUDGED, Outcome
 from solver_core.engine.penalties.base import Penalty
 from solver_core.engine.rays import RayWatch
 from solver_core.engine.restart import SHORTEST_BLOCK, Epoch, block_length
 from solver_core.engine.safeguard import Safeguard
 from solver_core.engine.termination import Goal, Termination
 from solver_core.model.problem import Point, Problem
-from solver_core.model.result import Status
-from solver_core.numerics.arrays import Vector
 from solver_core.numerics.budget import Budget
 
 # A block of iterations is cut into parts of about this long, so that a limit or a cancel is seen soon.
 SECONDS_PER_PART = 0.25
 
 Observer = Callable[[Check, Callable[[], Point]], None]
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """Here `unbounded` says only that `ray` is a descent ray; the problem may have no feasible point."""
-
-    status: Status
-    point: Point | None = None
-    ray: Vector | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +40,7 @@ class Engine:
         self._task, self._backend, self._penalty, self._budget = task, backend, penalty, task.budget
         self.iterations = 0
         self.work = 0.0  # in iterations on the whole problem
-        self._part = 2
+        self._part, self._size = 2, task.problem.matrix.nnz + sum(task.problem.matrix.shape)
         self._epoch, self._safeguard = Epoch(), Safeguard()
         self._termination = Termination(task.goal, backend)
         self._rays = RayWatch(task.problem, backend, task.budget)
@@ -65,20 +55,26 @@ class Engine:
         pause = self.iterations + iterations
         while True:
             check = self._check
-            if point := self._termination.answer(check, self.best):
-                return Outcome("optimal", point)
+            if self._termination.has_verdict(check, self.best):
+                return JUDGED
             if proof := self._rays.look(check):
                 return Outcome(proof[0], ray=proof[1])
             if stop := self._budget.stop():
-                return Outcome(stop, self.best.point())
+                return Outcome(stop)
             if check.overflowed and not (self._penalty.safeguarded and self._safeguard.survives_overflow()):
-                return Outcome("numerical_error", self.best.point())
+                return Outcome("numerical_error")
             if self._safeguard.stalled(check.iteration, self.best.error) or self.iterations >= pause:
                 return None
             if check.overflowed or self._epoch_ends(check):
                 self._restart(check)
             self._iterate_block()
             self._check = self._measure()
+
+    def points(self) -> list[Point]:
+        """The best by the engine's own errors, and the latest, which the full test may prefer."""
+        backend, is_best = self._backend, self.best.iteration == self.iterations
+        latest = [] if is_best else [backend.host_point(backend.columns.candidate, backend.rows.candidate)]
+        return [self.best.point(), *latest]
 
     def _measure(self) -> Check:
         task, backend = self._task, self._backend
@@ -124,4 +120,5 @@ class Engine:
             self.iterations += count
             self.work += count * backend.share_iterated()
             budget.iterations += count
+            budget.work += count * backend.share_iterated() * self._size
             left = 0 if budget.interruption() else left - count

@@ -1,48 +1,75 @@
-"""When to make the full test of optimality, which runs on the host and costs many iterations."""
+"""When to ask for the full test of optimality, which runs on the host and costs many iterations."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import Protocol
 
 from solver_core.backends.base import Backend
 from solver_core.engine.best import Best
 from solver_core.engine.check import Check
 from solver_core.model.problem import Point, norm
-from solver_core.proofs.optimality import ENTRY_SLACK, Norms
+from solver_core.proofs.errors import Norms
+from solver_core.proofs.optimality import ENTRY_SLACK
 
 # After a refusal the next test waits until the run is this much longer, or the error this much smaller.
 RETEST_GROWTH = 1.03
 RETEST_ERROR = 0.5
+# While the scaled residuals show that it is too soon, a test only serves to tell the user what fails.
+REPORT_GROWTH = 1.5
 # Rounding alone can hold the primal residual above the tolerance, and the full test can mend that. So once
 # the error has stopped falling, a point whose only fault is a primal residual this near is tested too.
 NEAR = 1000.0
 STOPPED_FALLING = 1.2
+# The run is reviewed at this iteration, and each time it has doubled.
+FIRST_REVIEW = 1000
+# It is slow if the best error has not fallen to this share since the last review.
+PROGRESS = 0.5
 
 
-@dataclass(frozen=True, eq=False)
-class Goal:
+class Goal(Protocol):
+    """The judge of the engine's points. True means that it has a verdict, and the engine is to stop."""
+
     tolerance: float
     norms: Norms
-    # Given a point and its error in the engine's eyes, the answer if it passes the full test.
-    accept: Callable[[Point, float], Point | None]
+
+    def test(self, point: Point, error: float, is_ready: bool) -> bool:
+        """The usual errors are within the tolerance. If the scaled ones are too, the point `is_ready`."""
+
+    def review(self, best: Callable[[], Point], is_slow: bool) -> bool: ...
 
 
 class Termination:
     def __init__(self, goal: Goal, backend: Backend) -> None:
         self._goal, self._backend = goal, backend
-        self._refused_at, self._refused_error = 0, math.inf
+        self._refused_at, self._refused_error = -1, math.inf
+        self._next_report = 0.0
+        self._next_review, self._reviewed_error = FIRST_REVIEW, math.inf
 
-    def answer(self, check: Check, best: Best) -> Point | None:
+    def has_verdict(self, check: Check, best: Best) -> bool:
+        return self._test(check, best) or self._review(check, best)
+
+    def _test(self, check: Check, best: Best) -> bool:
         error, backend = check.errors.worst, self._backend
         slack = NEAR if check.iteration > STOPPED_FALLING * best.iteration else 1.0
         due = check.iteration > RETEST_GROWTH * self._refused_at or error < RETEST_ERROR * self._refused_error
         errors = check.errors._replace(primal=check.errors.primal / slack)
         if errors.worst > self._goal.tolerance or not due:
-            return None
+            return False
         self._refused_at, self._refused_error = check.iteration, error
-        if self._scaled_residual(check) > ENTRY_SLACK * self._goal.tolerance:
-            return None
-        return self._goal.accept(backend.host_point(backend.columns.candidate, backend.rows.candidate), error)
+        is_ready = self._scaled_residual(check) <= ENTRY_SLACK * self._goal.tolerance
+        if not is_ready and check.iteration < self._next_report:
+            return False
+        self._next_report = REPORT_GROWTH * check.iteration + 1
+        return self._goal.test(
+            backend.host_point(backend.columns.candidate, backend.rows.candidate), error, is_ready
+        )
+
+    def _review(self, check: Check, best: Best) -> bool:
+        if check.iteration < self._next_review:
+            return False
+        is_slow = best.error >= PROGRESS * self._reviewed_error
+        self._next_review, self._reviewed_error = 2 * check.iteration, best.error
+        return self._goal.review(best.point, is_slow)
 
     def _scaled_residual(self, check: Check) -> float:
         """Unscaled, a row or column of tiny entries would pass the test whatever its value."""

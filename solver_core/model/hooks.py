@@ -17,6 +17,8 @@ class Progress:
     primal_residual: float | None
     dual_residual: float | None
     gap: float | None
+    # In words, what still fails the full test, once the three errors above are within the tolerance.
+    unmet: str | None = None
 
 
 @dataclass(frozen=True)

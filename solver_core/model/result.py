@@ -35,6 +35,15 @@ class Residuals:
 
 
 @dataclass(frozen=True)
+class Violation:
+    """The largest, in the model's own units. With an amount of 0 there is none, and so no place."""
+
+    amount: float | None
+    index: int | None = None
+    name: str | None = None
+
+
+@dataclass(frozen=True)
 class Seconds:
     presolve: float
     solve: float
@@ -80,6 +89,8 @@ class Result:
     column_names: Names | None = None
     row_names: Names | None = None
     residuals: Residuals | None = None
+    row_violation: Violation | None = None
+    dual_violation: Violation | None = None
     certificate: Certificate | None = None
     conflict: Conflict | None = None
     basis: Basis | None = None
@@ -170,6 +181,9 @@ _BUILDERS: dict[str, Any] = {
     **dict.fromkeys(("x", "row_activities", "row_duals", "reduced_costs"), _vector),
     **dict.fromkeys(("column_names", "row_names"), Names.of),
     "residuals": lambda values: Residuals(**_known_fields(Residuals, values)),
+    **dict.fromkeys(
+        ("row_violation", "dual_violation"), lambda values: Violation(**_known_fields(Violation, values))
+    ),
     "certificate": _certificate,
     "conflict": _conflict,
     "basis": lambda values: Basis(tuple(values["columns"]), tuple(values["rows"])),

@@ -10,3 +10,5 @@ Indices: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 # A SciPy sparse array; SciPy ships no types.
 Sparse: TypeAlias = Any
+
+EPSILON = float(np.finfo(np.float64).eps)

@@ -15,6 +15,7 @@ class Budget:
     ) -> None:
         self.iterations = 0
         self.restarts = 0
+        self.work = 0.0  # of the iterations, in nonzeros, rows and columns
         self._began = time.monotonic()
         self._seconds = seconds
         self._iteration_limit = math.inf if iterations is None else iterations

@@ -8,7 +8,7 @@ from solver_core.model.result import Basis, BasisStatus
 from solver_core.numerics.arrays import Vector
 from solver_core.numerics.budget import Budget
 from solver_core.pipeline import highs
-from solver_core.proofs.optimality import Assessment, assess
+from solver_core.proofs.optimality import Assessment, OptimalityTest
 
 _STATUS = highspy.HighsBasisStatus
 _NAMES: dict[object, BasisStatus] = {
@@ -28,7 +28,7 @@ def cross_over(
         vertex, basis = found
     else:
         return None
-    assessment = assess(problem, vertex)
+    assessment = OptimalityTest(problem).assess(vertex)
     return (assessment, basis) if assessment.error <= tolerance else None
 
 

@@ -13,7 +13,8 @@ from dataclasses import replace
 
 from solver_core.backends.base import Backend
 from solver_core.backends.cpu.steps.factorized import FactorizedBackend
-from solver_core.engine.loop import Engine, Outcome, Task
+from solver_core.engine.loop import Engine, Task
+from solver_core.engine.outcome import JUDGED, Outcome
 from solver_core.model.errors import OutOfMemoryError
 from solver_core.model.problem import Point
 from solver_core.numerics.ldl.factorization import Interrupted
@@ -28,7 +29,9 @@ FINISHING_SHARE = 0.25
 
 
 class Relay:
-    def __init__(self, task: Task, variant: Variant, log: Callable[[str], None]) -> None:
+    def __init__(
+        self, task: Task, variant: Variant, log: Callable[[str], None], keep: Callable[[Point], object]
+    ) -> None:
         self.variant = variant  # the one that gave the outcome
         self._task, self._first, self._log = task, variant, log
         self._factorized = replace(variant, step="factorized", device="cpu")
@@ -36,18 +39,17 @@ class Relay:
         self._helper: Engine | None = None
         self._helper_backend: Backend | None = None
         self._can_help = variant.may_factorize
-        self._best: tuple[float, Point] | None = None
+        self._keep_point = keep
 
     def run(self, start: Point | None) -> Outcome:
-        """An optimal outcome holds the goal's answer; any other point is one of the task's problem."""
+        """The outcome has no point: each engine's best are handed to `keep`."""
         with self._open:
             engine = self._engine(self._first, self._open.enter_context(self._backend(self._first)), start)
             while (outcome := engine.run()) is None:
                 if self._can_help and (outcome := self._help(engine)) is not None:
                     break
-            if outcome.status == "optimal" or outcome.point is None:
-                return outcome
-            return replace(outcome, point=self._keep(engine))
+            self._keep(engine, outcome)
+            return outcome
 
     def _help(self, stalled: Engine) -> Outcome | None:
         if (iterations := self._affordable(stalled.work)) < LEAST_ITERATIONS:
@@ -56,7 +58,7 @@ class Relay:
         self._log("Progress has stalled; trying the factorized step")
         self._helper = self._helper or self._engine(self._factorized, self._helper_backend, None)
         outcome = self._helper.run(iterations)
-        self._keep(self._helper)
+        self._keep(self._helper, outcome)
         if outcome is not None and outcome.status != "numerical_error":
             self.variant = self._factorized
             return outcome
@@ -65,7 +67,7 @@ class Relay:
         with self._backend(self._first) as backend:
             finisher = self._engine(self._first, backend, self._helper.best.point())
             outcome = finisher.run(FINISHING_SHARE * stalled.iterations)
-            self._keep(finisher)
+            self._keep(finisher, outcome)
         return None if outcome is None or outcome.status == "numerical_error" else outcome
 
     def _affordable(self, spent: float) -> float:
@@ -88,8 +90,7 @@ class Relay:
     def _backend(self, variant: Variant) -> closing[Backend]:
         return closing(variant.backend(self._task.problem, self._task.budget.interruption))
 
-    def _keep(self, engine: Engine) -> Point:
-        """The best point of all engines so far."""
-        if self._best is None or engine.best.error < self._best[0]:
-            self._best = engine.best.error, engine.best.point()
-        return self._best[1]
+    def _keep(self, engine: Engine, outcome: Outcome | None) -> None:
+        if outcome is None or (outcome is not JUDGED and outcome.ray is None):
+            for point in engine.points():
+                self._keep_point(point)

@@ -9,14 +9,14 @@ import numpy as np
 from solver_core.engine.check import Check
 from solver_core.model.hooks import Hooks, Progress
 from solver_core.model.model import Model, Start
-from solver_core.model.names import Names
 from solver_core.model.problem import Point, objective_sign
 from solver_core.model.result import Result, finite_or_none
-from solver_core.numerics.arrays import Vector
 from solver_core.numerics.budget import Budget
+from solver_core.pipeline.wording import LONGEST_NAME, coefficient_range, describe_flaw, label, size
 from solver_core.presolve.reduction import Proof, Reduction
 from solver_core.presolve.workspace import Rule
-from solver_core.proofs.optimality import Errors
+from solver_core.proofs.errors import Errors
+from solver_core.proofs.optimality import Assessment
 
 # Progress is told this often, and whenever the run has grown by this factor, so short solves plot too.
 PROGRESS_SECONDS = 0.25
@@ -26,7 +26,6 @@ LINE_SECONDS = 1.0
 LINE_SHARE_OF_RUN = 0.05
 NAMES_OF_A_CAUSE = 20
 LONGEST_LINE = 400
-LONGEST_NAME = 80
 HEADER = "  Iteration         Objective    Dual objective    Primal      Dual       Gap   Seconds"
 _REASONS = {
     Rule.REDUNDANT_ROW: "redundant rows",
@@ -50,6 +49,8 @@ class Report:
         self._next_line = self._next_progress = 0.0
         self._next_checkpoint = hooks.checkpoint_seconds
         self._told_iterations = 0
+        self._unmet: str | None = None
+        self._next_unmet_line = 0.0
         self._last_line: int | None = None  # its iteration, while the table is the last thing logged
 
     def log(self, line: str) -> None:
@@ -69,21 +70,21 @@ class Report:
             sense = "maximise" if model.sense == "max" else "minimise"
             self.log(f"{title}: {sense}, {size(model.matrix.shape, model.nonzeros)}")
             self.log("Coefficient ranges:")
-            self.log(f"  Matrix     {_range(model.matrix.data)}")
-            self.log(f"  Objective  {_range(model.objective)}")
+            self.log(f"  Matrix     {coefficient_range(model.matrix.data)}")
+            self.log(f"  Objective  {coefficient_range(model.objective)}")
             if model.quadratic is not None:
-                self.log(f"  Quadratic  {_range(model.quadratic.data)}")
-            self.log(f"  Bounds     {_range(model.column_lower, model.column_upper)}")
-            self.log(f"  Row bounds {_range(model.row_lower, model.row_upper)}")
+                self.log(f"  Quadratic  {coefficient_range(model.quadratic.data)}")
+            self.log(f"  Bounds     {coefficient_range(model.column_lower, model.column_upper)}")
+            self.log(f"  Row bounds {coefficient_range(model.row_lower, model.row_upper)}")
         for warning in model.warnings:
             self.warn(warning)
 
     def observer(
-        self, restore: Callable[[Point], Point | None] | None
+        self, best_with: Callable[[Point], Point] | None
     ) -> Callable[[Check, Callable[[], Point]], None]:
-        """For an engine whose points `restore` makes the model's own; None if they are not worth keeping."""
+        """For checkpoints, `best_with` takes an engine's point and gives the model's best so far."""
         self._next_line = 0.0
-        return partial(self._observe, restore)
+        return partial(self._observe, best_with)
 
     def presolve(self, reduction: Reduction | Proof | None, seconds: float) -> None:
         if reduction is None:
@@ -97,6 +98,15 @@ class Report:
             reasons = (f"{count:,} by {_REASONS[rule]}" for rule, count in reduction.removed.items())
             self.log(f"  Rows and columns removed: {', '.join(reasons)}")
 
+    def unmet(self, assessment: Assessment, tolerance: float) -> None:
+        """The logged errors are within the tolerance, so say what is not."""
+        self._unmet = describe_flaw(self._model, assessment, tolerance)
+        if (now := self._budget.elapsed) >= self._next_unmet_line:
+            self._next_unmet_line = now + max(LINE_SECONDS, LINE_SHARE_OF_RUN * now)
+            table = self._last_line
+            self.log(f"  Not optimal yet: {self._unmet}")
+            self._last_line = table
+
     def cause(self, result: Result) -> None:
         """Name the conflict's members, or the columns that weigh most in the ray."""
         if result.conflict is not None:
@@ -108,20 +118,30 @@ class Report:
             for index in np.argsort(-np.abs(ray), kind="stable")[: min(count, NAMES_OF_A_CAUSE)]:
                 self.log(f"  {ray[index]:+.3e}  {label('column', self._model.column_names, index)}")
 
-    def result(self, result: Result, errors: Errors | None) -> None:
-        if errors is not None:
+    def result(self, result: Result, assessment: Assessment | None, tolerance: float) -> None:
+        self._unmet = None
+        if assessment is not None:
+            objective = math.nan if result.objective is None else self._sign * result.objective
+            errors = assessment.errors._replace(objective=objective)
+            if result.status != "optimal" and errors.worst <= tolerance:
+                self._unmet = describe_flaw(self._model, assessment, tolerance)
             if self._last_line != result.iterations:
                 self._line(errors)
             self._progress(errors)
         self.log(f"Status: {result.status}")
         if result.objective is not None:
             self.log(f"Objective: {result.objective:.12g}")
+        if self._unmet is not None:
+            self.log(f"Not optimal: {self._unmet}")
+        if (worst := result.row_violation) and worst.index is not None and worst.amount:
+            row = label("row", self._model.row_names, worst.index)
+            self.log(f"Largest violation: {worst.amount:.2g}, of {row}")
         self.log(
             f"{result.iterations:,} iterations, {result.restarts:,} restarts, {result.seconds.total:.2f} s"
         )
 
     def _observe(
-        self, restore: Callable[[Point], Point | None] | None, check: Check, best: Callable[[], Point]
+        self, best_with: Callable[[Point], Point] | None, check: Check, best: Callable[[], Point]
     ) -> None:
         now = self._budget.elapsed
         if now >= self._next_line:
@@ -133,9 +153,9 @@ class Report:
         ):
             self._next_progress, self._told_iterations = now + PROGRESS_SECONDS, self._budget.iterations
             self._progress(check.errors)
-        if now >= self._next_checkpoint and restore is not None and self._hooks.checkpoint is not None:
-            if (point := restore(best())) is not None:
-                self._hooks.checkpoint(Start(point.x, self._sign * point.y))
+        if now >= self._next_checkpoint and best_with is not None and self._hooks.checkpoint is not None:
+            point = best_with(best())
+            self._hooks.checkpoint(Start(point.x, self._sign * point.y))
             self._next_checkpoint = self._budget.elapsed + self._hooks.checkpoint_seconds
 
     def _line(self, errors: Errors) -> None:
@@ -153,25 +173,7 @@ class Report:
 
     def _progress(self, errors: Errors) -> None:
         if self._hooks.progress is not None:
-            objectives = self._sign * errors.objective, self._sign * errors.dual_objective
-            values = map(finite_or_none, (*objectives, errors.primal, errors.dual, errors.gap))
-            self._hooks.progress(Progress(self._budget.iterations, self._budget.elapsed, *values))
-
-
-def size(shape: tuple[int, int], nonzeros: int) -> str:
-    counts = ((shape[0], "row"), (shape[1], "column"), (nonzeros, "nonzero"))
-    return ", ".join(f"{count:,} {unit}{'s' * (count != 1)}" for count, unit in counts)
-
-
-def label(kind: str, names: Names | None, index: int) -> str:
-    return f"{kind} {index}" if names is None else f"{kind} {names[index][:LONGEST_NAME]!r}"
-
-
-def _range(*vectors: Vector) -> str:
-    least, most = math.inf, 0.0
-    for vector in vectors:
-        sizes = np.abs(vector)
-        counted = (sizes > 0) & (sizes < math.inf)
-        least = min(least, sizes.min(initial=math.inf, where=counted))
-        most = max(most, sizes.max(initial=0.0, where=counted))
-    return f"[{least:.0e}, {most:.0e}]" if most else "none"
+            objective, dual_objective = (finite_or_none(self._sign * value) for value in errors[:2])
+            primal, dual, gap = map(finite_or_none, (errors.primal, errors.dual, errors.gap))
+            now = self._budget.iterations, self._budget.elapsed
+            self._hooks.progress(Progress(*now, objective, dual_objective, primal, dual, gap, self._unmet))

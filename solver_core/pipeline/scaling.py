@@ -8,6 +8,7 @@ from solver_core.model.scaled import ScaledProblem
 from solver_core.numerics.arrays import Mask, Vector
 from solver_core.numerics.csr import Csr
 from solver_core.numerics.jit import kernel
+from solver_core.numerics.units import geometric_factors
 
 GEOMETRIC_SWEEPS = 12
 RUIZ_SWEEPS = 10
@@ -15,23 +16,23 @@ RUIZ_SWEEPS = 10
 BIG_M = 10.0
 
 
-def scale(problem: Problem, geometric_sweeps: int = GEOMETRIC_SWEEPS) -> ScaledProblem:
+def scale(
+    problem: Problem, geometric_sweeps: int = GEOMETRIC_SWEEPS, as_published: bool = False
+) -> ScaledProblem:
     """Geometric-mean sweeps, Ruiz sweeps, then Pock-Chambolle, which leaves the matrix's norm at most 1.
 
-    With no geometric sweeps it is the scaling of the EPR-LP paper.
+    With no geometric sweeps and `as_published`, it is the scaling of the EPR-LP paper.
     """
     by_column = Csr.of(problem.matrix)
-    row, column = np.ones(len(problem.rows.lower)), np.ones(len(problem.cost))
-    if geometric_sweeps:
-        _geometric_mean(
-            by_column._replace(values=np.log(np.abs(by_column.values))), row, column, geometric_sweeps
-        )
+    row, column = geometric_factors(by_column, len(problem.rows.lower), geometric_sweeps)
     for sweep in range(RUIZ_SWEEPS + 1):
         _equilibrate(by_column, row, column, sweep == RUIZ_SWEEPS)
     if not geometric_sweeps:
-        return _scaled_by(problem, by_column, row, column, 1 + norm(problem.rows.sizes() * row))
+        return _scaled_by(problem, by_column, row, column, norm(problem.rows.sizes() * row), as_published)
     _fit_empty_columns(column, np.diff(by_column.starts) == 0, np.abs(problem.cost))
-    return _scaled_by(problem, by_column, row, column, 1 + norm(_capped_bound_sizes(problem.rows, row)))
+    return _scaled_by(
+        problem, by_column, row, column, norm(_capped_bound_sizes(problem.rows, row)), as_published
+    )
 
 
 def _fit_empty_columns(factors: Vector, empty: Mask, costs: Vector) -> None:
@@ -51,11 +52,18 @@ def _capped_bound_sizes(rows: Box, factors: Vector) -> Vector:
 
 
 def _scaled_by(
-    problem: Problem, by_column: Csr, row: Vector, column: Vector, bound_scale: float
+    problem: Problem, by_column: Csr, row: Vector, column: Vector, bound_norm: float, as_published: bool
 ) -> ScaledProblem:
     by_column = by_column._replace(values=_scaled_values(by_column, row, column))
     arrays = by_column.values, by_column.indices.view(np.int32), by_column.starts.view(np.int32)
-    cost_scale = 1 + norm(problem.cost * column)
+    cost_norm = norm(problem.cost * column)
+    bound_scale, cost_scale = 1 + bound_norm, 1 + cost_norm
+    if not as_published:  # In tiny units, adding 1 would leave the scaled problem tiny too.
+        widths = (problem.columns.sizes() / column)[problem.columns.sizes() > 0]
+        width = float(np.median(widths)) if len(widths) else 0.0
+        bound_scale = (bound_norm + min(1.0, max(bound_norm, width)) if bound_norm else width) or 1.0
+        curvature = 0.0 if problem.quadratic is None else norm(problem.quadratic.diagonal() * column**2)
+        cost_scale = cost_norm + (min(1.0, max(cost_norm, curvature * bound_scale)) or 1.0)
     quadratic = None
     if problem.quadratic is not None:
         factors = sp.diags_array(column)
@@ -72,31 +80,6 @@ def _scaled_by(
         bound_scale=bound_scale,
         cost_scale=cost_scale,
     )
-
-
-@kernel
-def _geometric_mean(logarithms: Csr, row: Vector, column: Vector, sweeps: int) -> None:
-    """In turn, give each row and each column a geometric mean of 1. The factors are logarithms meanwhile."""
-    starts, indices, values = logarithms
-    lengths, totals = np.zeros(len(row)), np.zeros(len(row))
-    for k in range(len(values)):
-        lengths[indices[k]] += 1
-        totals[indices[k]] += values[k]
-    for _ in range(sweeps):
-        for i in range(len(row)):
-            row[i] = totals[i] / max(lengths[i], 1.0)
-            totals[i] = 0.0
-        for j in range(len(column)):
-            total = 0.0
-            for k in range(starts[j], starts[j + 1]):
-                total += values[k] - row[indices[k]]
-            column[j] = total / max(float(starts[j + 1] - starts[j]), 1.0)
-            for k in range(starts[j], starts[j + 1]):
-                totals[indices[k]] += values[k] - column[j]
-    for i in range(len(row)):
-        row[i] = np.exp(-row[i])
-    for j in range(len(column)):
-        column[j] = np.exp(-column[j])
 
 
 @kernel

@@ -1,39 +1,37 @@
-"""The stages of a solve: presolve, iterate, postsolve, and what to do when one of them is not to be believed.
+"""The order of a solve's stages: presolved, then as stated or centred if that fails, then an exact finish.
 
-Every outcome that leaves here is in terms of the original problem, and has been tested on it.
+Every verdict that leaves here is the referee's, and has been tested on the original problem.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
-from solver_core.engine.loop import Outcome, Task
-from solver_core.engine.termination import Goal
+from solver_core.engine.loop import Task
+from solver_core.engine.outcome import JUDGED, Outcome
 from solver_core.model.options import Options
 from solver_core.model.problem import Point, Problem
+from solver_core.model.result import Status
 from solver_core.numerics.arrays import Vector
 from solver_core.numerics.budget import Budget
+from solver_core.pipeline.centring import Centring
+from solver_core.pipeline.referee import Referee
 from solver_core.pipeline.relay import Relay
 from solver_core.pipeline.report import Report
+from solver_core.pipeline.stage import Form, Original, Remedy, Stage
 from solver_core.pipeline.variant import Variant
 from solver_core.presolve.driver import presolve
 from solver_core.presolve.reduction import Proof, Reduction
-from solver_core.proofs.certificates import RayKind, RayTest
-from solver_core.proofs.optimality import Norms
-from solver_core.proofs.rounding import passing_point
+from solver_core.proofs.certificates import RayKind
+from solver_core.proofs.optimality import Assessment
 
 # Stopped at this share of the time left, presolve keeps the reductions that it has made.
 PRESOLVE_SHARE_OF_TIME = 0.25
-# Presolve is given up when its postsolved points have failed the test this often,
-MOST_REFUSALS = 60
-# or when one fails though the presolved problem is solved to this share of the tolerance.
-SOLVED_TO_SPARE = 1e-3
-# In iterations, the least work that polishing a postsolved ray may take.
-LEAST_POLISH = 1000
 
 
-class _PostsolveFailed(Exception):
-    def __init__(self, point: Point) -> None:
-        self.point = point
+class Answer(NamedTuple):
+    status: Status
+    assessment: Assessment | None = None
+    ray: Vector | None = None
 
 
 class Stages:
@@ -42,104 +40,84 @@ class Stages:
     ) -> None:
         self.presolve_seconds = 0.0
         self.last_variant = variant
-        self._problem, self._variant, self._tolerance = problem, variant, options.tolerance
-        self._use_presolve, self._budget, self._report = options.presolve, budget, report
+        self._problem, self._variant, self._options = problem, variant, options
+        self._budget, self._report = budget, report
 
-    def run(self, start: Point | None) -> Outcome:
-        if start is not None:
-            self._report.log("Starting from the given point")
-            if answer := passing_point(self._problem, start, self._tolerance):
-                return Outcome("optimal", answer)
-        outcome = self._solve(self._problem, start)
-        return self._unbounded_if_feasible(outcome) if outcome.status == "unbounded" else outcome
-
-    def _unbounded_if_feasible(self, descent: Outcome) -> Outcome:
+    def run(self, start: Point | None) -> Answer:
+        answer = self._solve(self._problem, start)
+        if answer.status != "unbounded":
+            return answer
         self._report.log("Found a direction of endless gain; looking for a feasible point")
         feasibility = self._solve(self._problem.without_objective(), None)
         if feasibility.status == "optimal":
-            return replace(descent, point=feasibility.point)
+            return answer._replace(assessment=feasibility.assessment)
         if feasibility.status in ("infeasible", "cancelled"):
-            return feasibility
-        return Outcome("infeasible_or_unbounded")
+            return feasibility._replace(assessment=None)
+        return Answer("infeasible_or_unbounded")
 
-    def _solve(self, problem: Problem, start: Point | None) -> Outcome:
+    def _solve(self, problem: Problem, start: Point | None) -> Answer:
         """The original problem, or that without its objective."""
-        reduction = self._presolve(problem) if self._use_presolve else None
-        if reduction is not None:
-            try:
-                if outcome := self._solve_reduced(problem, reduction, start):
-                    return outcome
-                self._report.log("The postsolved ray fails the test; carrying on with the original model")
-            except _PostsolveFailed as failure:
-                self._report.log("The postsolved point fails the test; carrying on with the original model")
-                start = failure.point
-            del reduction
-
-        def accept(point: Point, _: float) -> Point | None:
-            return passing_point(problem, point, self._tolerance)
-
-        goal = Goal(self._tolerance, Norms.of(problem), accept)
-        return self._iterate(
-            problem, goal, start, (lambda point: point) if problem is self._problem else None
+        referee = Referee(
+            problem, self._options.tolerance, self._variant.is_automatic, self._budget, self._report
         )
+        if start is not None:
+            self._report.log("Starting from the given point")
+            if referee.accept(referee.consider(start)):
+                return Answer("optimal", referee.best)
+        form: Form | None = self._first_form(referee)
+        while form is not None:
+            remedy = self._iterate(form, referee, start)
+            form, start = None, None if referee.best is None else referee.best.point
+            if remedy == Remedy.ORIGINAL:
+                self._report.log("What was postsolved fails the test; carrying on with the original model")
+                form = Original(problem)
+            elif remedy is not None and start is not None:
+                self._report.log("Large levels leave too few digits; measuring from the best point instead")
+                form = Centring(problem, start.x, has_room=remedy == Remedy.ROOM)
+        referee.polish()
+        assert referee.verdict is not None
+        status, ray = referee.verdict.status, referee.verdict.ray
+        return Answer(status, referee.best if ray is None else None, ray)
 
-    def _presolve(self, problem: Problem) -> Reduction | Proof | None:
+    def _first_form(self, referee: Referee) -> Form | None:
+        """None if presolve gives the verdict."""
+        if not self._options.presolve:
+            return Original(referee.problem)
         began = self._budget.elapsed
         with self._budget.at_most(PRESOLVE_SHARE_OF_TIME * self._budget.seconds_left):
-            reduction = presolve(problem, self._budget.interruption)
-        seconds = self._budget.elapsed - began
-        self.presolve_seconds += seconds
-        self._report.presolve(reduction, seconds)
-        return reduction
+            found = presolve(referee.problem, self._budget.interruption)
+        self.presolve_seconds += (seconds := self._budget.elapsed - began)
+        self._report.presolve(found, seconds)
+        if isinstance(found, Proof):
+            if referee.accept_ray(*found):
+                return None
+            self._report.log("Its ray fails the test; carrying on with the original model")
+        return found if isinstance(found, Reduction) else Original(referee.problem)
 
-    def _solve_reduced(
-        self, problem: Problem, reduction: Reduction | Proof, start: Point | None
-    ) -> Outcome | None:
-        """None if it leads to a ray that proves nothing of the whole problem."""
-        if isinstance(reduction, Proof):
-            return self._proven(problem, *reduction)
-        goal = Goal(self._tolerance, Norms.of(problem), self._test_after_postsolve(problem, reduction))
-        restore = reduction.restore if problem is self._problem else None
-        outcome = self._iterate(reduction.problem, goal, start and reduction.reduce(start), restore)
-        if outcome.ray is not None:
-            kind: RayKind = "infeasible" if outcome.status == "infeasible" else "unbounded"
-            return self._proven(problem, kind, reduction.restore_ray(kind, outcome.ray))
-        if outcome.status == "optimal" or outcome.point is None:
-            return outcome
-        return replace(outcome, point=reduction.restore(outcome.point))
-
-    def _proven(self, problem: Problem, kind: RayKind, ray: Vector) -> Outcome | None:
-        effort = max(self._budget.iterations, LEAST_POLISH)
-        proof = RayTest.of(problem, kind).proof_near(ray, effort, self._budget.interruption)
-        return None if proof is None else Outcome(kind, ray=proof)
-
-    def _test_after_postsolve(
-        self, problem: Problem, reduction: Reduction
-    ) -> Callable[[Point, float], Point | None]:
-        refusals = 0
-
-        def accept(point: Point, error: float) -> Point | None:
-            nonlocal refusals
-            restored = reduction.restore(point)
-            if answer := passing_point(problem, restored, self._tolerance):
-                return answer
-            refusals += error <= self._tolerance
-            if refusals >= MOST_REFUSALS or error <= SOLVED_TO_SPARE * self._tolerance:
-                raise _PostsolveFailed(restored)
-            return None
-
-        return accept
-
-    def _iterate(
-        self,
-        problem: Problem,
-        goal: Goal,
-        start: Point | None,
-        restore: Callable[[Point], Point | None] | None,
-    ) -> Outcome:
-        relay = Relay(
-            Task(problem, goal, self._budget, self._report.observer(restore)), self._variant, self._report.log
-        )
-        outcome = relay.run(start)
+    def _iterate(self, form: Form, referee: Referee, start: Point | None) -> Remedy | None:
+        """With no remedy to try next, the referee has its verdict."""
+        stage = Stage(form, referee, self._budget, self._report)
+        best = partial(_best_with, stage, referee) if referee.problem is self._problem else None
+        task = Task(form.problem, stage, self._budget, self._report.observer(best))
+        relay = Relay(task, self._variant, self._report.log, stage.consider)
+        outcome = relay.run(start and form.reduce(start))
         self.last_variant = relay.variant
-        return outcome
+        if outcome is JUDGED:
+            return stage.remedy
+        if outcome.ray is None:
+            referee.verdict = outcome
+            return None
+        kind: RayKind = "infeasible" if outcome.status == "infeasible" else "unbounded"
+        if referee.accept_ray(kind, form.restore_ray(kind, outcome.ray)):
+            return None
+        if isinstance(form, Reduction):
+            return Remedy.ORIGINAL
+        if isinstance(form, Centring) and not form.has_room:
+            return Remedy.ROOM
+        referee.verdict = Outcome("numerical_error")
+        return None
+
+
+def _best_with(stage: Stage, referee: Referee, point: Point) -> Point:
+    assessment = stage.consider(point)
+    return (referee.best or assessment).point

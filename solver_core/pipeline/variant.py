@@ -15,7 +15,7 @@ from solver_core.engine.penalties.per_coordinate import PerCoordinate
 from solver_core.engine.penalties.quartic import Quartic
 from solver_core.engine.penalties.scalar import Fixed, StepMovement
 from solver_core.engine.penalties.stiffness import Stiffness
-from solver_core.model.methods import EPR, METHODS
+from solver_core.model.methods import METHODS
 from solver_core.model.model import Model
 from solver_core.model.options import Options
 from solver_core.model.problem import Problem
@@ -32,7 +32,8 @@ class Variant:
     device: str
     threads: int | None
     sigma: float = 1.0
-    # Whether a stalled run may call on the factorized step: only if the user left all of that to us.
+    # Whether the user left the step and the penalty to us. Only then may other ways finish the solve.
+    is_automatic: bool = field(default=False, compare=False)
     may_factorize: bool = field(default=False, compare=False)
 
     @classmethod
@@ -45,15 +46,27 @@ class Variant:
         if penalty == "auto":
             penalty = "per_coordinate" if step in ("linearized", "factorized") else "movement"
         device = device if step == "linearized" else "cpu"
-        free_hand = options.step == options.penalty == "auto" and options.device != "cuda" and not quadratic
-        return cls(options.method, step, penalty, device, options.threads, options.sigma or 1.0, free_hand)
+        free_hand = options.step == options.penalty == "auto"
+        may_factorize = free_hand and options.device != "cuda" and not quadratic
+        return cls(
+            options.method,
+            step,
+            penalty,
+            device,
+            options.threads,
+            options.sigma or 1.0,
+            free_hand,
+            may_factorize,
+        )
 
     @property
     def _rebalances(self) -> bool:
         return (self.step, self.penalty) == ("linearized", "per_coordinate")
 
     def backend(self, problem: Problem, interrupted: Callable[[], object] = lambda: False) -> Backend:
-        scaled = scaling.scale(problem, scaling.GEOMETRIC_SWEEPS if self._rebalances else 0)
+        scaled = scaling.scale(
+            problem, scaling.GEOMETRIC_SWEEPS if self._rebalances else 0, self.penalty != "per_coordinate"
+        )
         if self.device == "cuda":
             return CudaBackend(scaled, METHODS[self.method])
         if (self.step, self.method) == ("linearized", "epr"):
@@ -62,8 +75,10 @@ class Variant:
 
     def load_kernels(self) -> None:
         """Compiling a step's kernels, the first time ever, is no part of a solve's time."""
-        if self.device == "cpu" and (self.step, self.method) != ("linearized", "epr"):
-            _load_step_kernels(self.step)
+        if self.device == "cpu":
+            _load_step_kernels(self.step, self.method)
+        if self.may_factorize:
+            _load_step_kernels("factorized", self.method)
 
     def penalty_rule(self, backend: Backend) -> Penalty:
         if self.penalty == "fixed":
@@ -78,10 +93,12 @@ class Variant:
 
 
 @cache
-def _load_step_kernels(step: str) -> None:
-    """By one iteration on a tiny problem."""
+def _load_step_kernels(step: str, method: str) -> None:
+    """By a few iterations on a tiny problem."""
     problem = Problem.of(Model([1.0, 2.0], [[1.0, 1.0]], row_lower=1.0))
-    with closing(STEPS[step](scaling.scale(problem), EPR, threads=1)) as backend:
+    with closing(Variant(method, step, "per_coordinate", "cpu", 1).backend(problem)) as backend:
         backend.restart(*problem.origin())
-        backend.iterate(1)
+        backend.iterate(2)
         backend.measure()
+        backend.narrow()
+        backend.multiply(backend.cost)

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from solver_core.numerics.arrays import Vector
 from solver_core.numerics.jit import inline_subroutine, subroutine
-from solver_core.proofs.certificates import LEAST_GAIN
+from solver_core.proofs.certificates import PLAIN_GAIN, PRINTED_DIGITS
+from solver_core.proofs.optimality import ROUNDING as EXACT_ROUNDING
 
 Records: TypeAlias = Any  # a structured array, or one record of it
 Index: TypeAlias = Any  # an int64: any other integer type would compile its callee a second time
@@ -189,7 +190,7 @@ def subtract(row: Records, factor: float, value: float, size: float) -> None:
 @inline_subroutine
 def contradicts(violation: float, size: float) -> bool:
     """Whether a violation is more than the last printed digits of the data would explain."""
-    return violation > LEAST_GAIN * size
+    return violation > min(PRINTED_DIGITS * size, max(PLAIN_GAIN, 2 * EXACT_ROUNDING * size))
 
 
 @inline_subroutine

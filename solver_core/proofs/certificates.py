@@ -18,6 +18,7 @@ from solver_core.model.problem import Box, Problem
 from solver_core.numerics.arrays import Mask, Sparse, Vector
 from solver_core.numerics.csr import Csr
 from solver_core.numerics.least_squares import least_squares
+from solver_core.proofs.optimality import FEW_ROUNDINGS, ROUNDING
 
 RayKind = Literal["infeasible", "unbounded"]
 
@@ -25,6 +26,10 @@ ENTRY_TOLERANCE = 1e-11
 # The gain must stand this far clear of the rounding in its terms, and the violation be this small beside it.
 LEAST_GAIN = 1e-10
 VIOLATION_PER_GAIN = 1e-7
+# A file's last printed digits can explain a gain of this share, so finding one exactly is no verdict yet.
+PRINTED_DIGITS = 1e-8
+# They explain none of this size in the model's own units, which needs only to be clear of rounding itself.
+PLAIN_GAIN = 1e-6
 
 POLISH_ROUNDS = 20
 ROUNDS_AFFORDED = 3
@@ -41,6 +46,7 @@ class RayTest:
     cone: Box
     image_cone: Box
     gain_terms: Callable[[Vector, Vector], Vector]
+    least_gain: float = LEAST_GAIN
 
     @classmethod
     def of(cls, problem: Problem, kind: RayKind) -> "RayTest":
@@ -64,11 +70,9 @@ class RayTest:
         if not np.isfinite(ray).all() or (self.cone.project(ray) != ray).any():
             return False
         _, violation, gain = self._judge(ray)
-        return (
-            gain > 0
-            and bool((violation <= ENTRY_TOLERANCE * (self._magnitudes @ np.abs(ray))).all())
-            and violation.max(initial=0) <= VIOLATION_PER_GAIN * gain
-        )
+        terms = self._magnitudes @ np.abs(ray)
+        allowed = np.clip(VIOLATION_PER_GAIN * gain, FEW_ROUNDINGS * terms, ENTRY_TOLERANCE * terms)
+        return gain > 0 and bool((violation <= allowed).all())
 
     def image(self, ray: Vector) -> Vector:
         """Within its cone, and zero wherever it is lost in rounding."""
@@ -103,8 +107,9 @@ class RayTest:
         image = self.matrix @ ray
         inside = self.image_cone.project(image)
         terms = self.gain_terms(ray, inside)
-        gain = float(terms.sum())
-        return image, np.abs(image - inside), gain if gain > LEAST_GAIN * np.abs(terms).sum() else 0.0
+        gain, size = float(terms.sum()), np.abs(terms).sum()
+        is_plain = gain > max(ROUNDING * size, PLAIN_GAIN * np.abs(ray).max(initial=0))
+        return image, np.abs(image - inside), gain if is_plain or gain > self.least_gain * size else 0.0
 
     def _polished(self, ray: Vector, image: Vector, held: Mask, iterations: int) -> tuple[Vector, int]:
         """The least relative change of the ray that brings the held entries of its image to zero."""

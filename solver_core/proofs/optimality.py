@@ -2,50 +2,40 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from solver_core.model.problem import Point, Problem, dot, norm
-from solver_core.numerics.arrays import Vector
+from solver_core.model.problem import Box, Point, Problem, dot, norm
+from solver_core.numerics.arrays import EPSILON, Vector
+from solver_core.proofs.errors import Errors, Norms
+from solver_core.proofs.spread import Spread
 
-# One huge bound or cost lets a norm hide a real violation, so each row and column must also hold by itself,
-# to this multiple of the tolerance, relative to its own terms.
+# The usual norms can hide a real violation behind a huge bound or cost, a large level or tiny units.
+# So further conditions must hold to this multiple of the tolerance,
 ENTRY_SLACK = 1000.0
+# and the gap in the model's own units to this.
+GAP_SLACK = 10.0
+# An objective near zero is measured against this share of what its terms could be.
+OBJECTIVE_UNIT = 1e-3
+# No residual below a few roundings of its terms is held against a point by those further conditions.
+FEW_ROUNDINGS = 8 * EPSILON
+# An exact solution, rounded to doubles, leaves residuals of up to this share of their terms.
+ROUNDING = 100 * EPSILON
 
 
-class Norms(NamedTuple):
-    """What the residuals are relative to: 1 + ||b|| and 1 + ||c||."""
+class Flaw(NamedTuple):
+    """The worst case of one condition. `relative / slack` is the least tolerance at which it holds."""
 
-    bounds: float
-    cost: float
-
-    @classmethod
-    def of(cls, problem: Problem) -> "Norms":
-        return cls(1 + norm(problem.rows.sizes()), 1 + norm(problem.cost))
-
-
-class Errors(NamedTuple):
-    """A point's two objectives and its relative errors."""
-
-    objective: float
-    dual_objective: float
-    primal: float
-    dual: float
+    kind: Literal["row", "column", "objective"]
+    position: int
+    amount: float  # in the model's own units
+    relative: float
+    slack: float = ENTRY_SLACK
 
     @property
-    def gap(self) -> float:
-        return abs(self.objective - self.dual_objective) / self.objective_size
-
-    @property
-    def objective_size(self) -> float:
-        return 1 + abs(self.objective) + abs(self.dual_objective)
-
-    @property
-    def worst(self) -> float:
-        """The largest error; infinite if any is not a number."""
-        primal, dual, gap = self.primal, self.dual, self.gap
-        return max(primal, dual, gap) if math.isfinite(primal + dual + gap) else math.inf
+    def error(self) -> float:
+        return self.relative / self.slack if self.relative < math.inf else math.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,62 +45,94 @@ class Assessment:
     point: Point
     activities: Vector
     reduced_costs: Vector
+    primal_residual: Vector
+    dual_residual: Vector
     errors: Errors
-    worst_row: float
-    worst_column: float
-    # How far the residuals, priced by the point itself, could move the objective; relative, like the gap.
-    objective_doubt: float
+    flaws: tuple[Flaw, ...]
+    roundings: tuple[float, float, float]  # the two residuals and the gap, in roundings of their terms
+    level: float  # how far the values are above their spread, or the objective's terms above itself
 
     @property
     def error(self) -> float:
         """The least tolerance at which the point is optimal."""
-        entries = (self.worst_row, self.worst_column, self.objective_doubt)
-        if not math.isfinite(sum(entries)):
-            return math.inf
-        return max(self.errors.worst, max(entries) / ENTRY_SLACK)
+        return max(self.errors.worst, *(flaw.error for flaw in self.flaws))
 
     @property
-    def infeasibility(self) -> float:
-        """The least tolerance at which x is feasible."""
-        return max(self.errors.primal, self.worst_row / ENTRY_SLACK)
+    def rank(self) -> float:
+        """The error, but a gross flaw counts in full."""
+        return max(self.errors.ranked, *(in_full_if_gross(flaw.relative, flaw.slack) for flaw in self.flaws))
 
 
-def assess(problem: Problem, point: Point, norms: Norms | None = None) -> Assessment:
-    """Put the point within its bounds and signs, and work out its errors."""
-    norms = norms or Norms.of(problem)
-    x, y = point = problem.project(point)
-    magnitudes = problem.magnitudes()
-    gradient, gradient_terms, curvature = problem.cost, np.abs(problem.cost), 0.0
-    if problem.quadratic is not None:
-        pull = problem.quadratic @ x
-        gradient, gradient_terms, curvature = gradient + pull, gradient_terms + np.abs(pull), dot(x, pull) / 2
+def in_full_if_gross(relative: float, slack: float = ENTRY_SLACK) -> float:
+    capped = relative / (1 + relative)
+    return capped * max(1 / slack, capped) if relative < math.inf else math.inf
 
-    activities = problem.matrix @ x
-    nearest = problem.rows.project(activities)
-    primal_residual = np.abs(activities - nearest)
-    prices = gradient - problem.matrix.T @ y
-    z = reduced_costs(problem, x, prices)
-    dual_residual = np.abs(prices - z)
 
-    support = problem.rows.support_terms(y).sum() + problem.columns.support_terms(z).sum()
-    errors = Errors(
-        objective=dot(problem.cost, x) + curvature + problem.constant,
-        dual_objective=float(support) - curvature + problem.constant,
-        primal=norm(primal_residual) / norms.bounds,
-        dual=norm(dual_residual) / norms.cost,
-    )
-    row_terms = 1 + np.abs(nearest) + magnitudes @ np.abs(x)
-    column_terms = 1 + gradient_terms + magnitudes.T @ np.abs(y)
-    doubt = dot(np.abs(y), primal_residual) + dot(np.abs(x), dual_residual)
-    return Assessment(
-        point,
-        activities,
-        z,
-        errors,
-        worst_row=float((primal_residual / row_terms).max(initial=0)),
-        worst_column=float((dual_residual / column_terms).max(initial=0)),
-        objective_doubt=doubt / errors.objective_size,
-    )
+class OptimalityTest:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.norms, self.spread = problem, Norms.of(problem), Spread(problem)
+        self._curvatures = None if problem.quadratic is None else abs(problem.quadratic)
+
+    def assess(self, point: Point, forgiven: float = 0.0) -> Assessment:
+        """Put the point within its bounds and signs, and work out its errors.
+
+        A residual or a slack within the `forgiven` share of its own terms counts as zero.
+        """
+        problem, spread = self.problem, self.spread
+        x, y = point = problem.project(point)
+        magnitudes, size_x, size_y = problem.magnitudes(), np.abs(x), np.abs(y)
+        activities, row_terms = problem.matrix @ x, magnitudes @ size_x
+        prices, price_terms, curvature = problem.cost - problem.matrix.T @ y, magnitudes.T @ size_y, 0.0
+        column_terms, roundable = np.abs(problem.cost) + price_terms, 0.0
+        if problem.quadratic is not None and self._curvatures is not None:
+            pull, roundable = problem.quadratic @ x, self._curvatures @ size_x
+            prices, curvature = prices + pull, dot(x, pull) / 2
+            price_terms, column_terms = price_terms + np.abs(pull), column_terms + np.abs(pull)
+        roundable = roundable + column_terms
+
+        nearest, z = problem.rows.project(activities), reduced_costs(problem, x, prices)
+        primal = _beyond(np.abs(activities - nearest), row_terms, forgiven)
+        dual = _beyond(np.abs(prices - z), roundable, forgiven)
+        objective = dot(problem.cost, x) + curvature + problem.constant
+        support = problem.rows.support_terms(y).sum() + problem.columns.support_terms(z).sum()
+        dual_objective, moves = float(support) - curvature + problem.constant, spread.moves(x)
+
+        # The further conditions. Complementarity has no level in it, unlike the two objectives.
+        share = max(forgiven, FEW_ROUNDINGS)
+        real_primal, real_dual = _beyond(primal, row_terms, share), _beyond(dual, roundable, share)
+        complementarity = (
+            dot(size_y, _beyond(_distances(problem.rows, activities, y), row_terms, share))
+            + dot(_beyond(np.abs(z), roundable, share), _distances(problem.columns, x, z))
+            + dot(moves, real_dual)
+        )
+        if forgiven:
+            dual_objective = objective - complementarity
+        errors = Errors(
+            objective, dual_objective, norm(primal) / self.norms.bounds, norm(dual) / self.norms.cost
+        )
+        sizes = spread.sizes(x, activities, row_terms, price_terms)
+        product = sizes.primal * sizes.dual
+        objective_size = min(1.0, OBJECTIVE_UNIT * product) + abs(objective) + abs(dual_objective)
+        objective_terms = dot(size_x, roundable) + dot(size_y, row_terms)
+        gap = abs(objective - dual_objective)
+        doubt = dot(size_y, primal) + dot(size_x, dual)
+        flaws = (
+            _worst("row", primal, primal / (1 + np.abs(nearest) + row_terms)),
+            _worst("row", primal, real_primal * spread.rows / sizes.primal),
+            _worst("column", dual, dual / (1 + column_terms)),
+            _worst("column", dual, real_dual * spread.columns / sizes.dual),
+            Flaw("objective", 0, doubt, doubt / errors.objective_size),
+            Flaw("objective", 0, complementarity, _ratio(complementarity, min(product, objective_size))),
+            Flaw(
+                "objective", 0, gap, _ratio(gap - FEW_ROUNDINGS * objective_terms, objective_size), GAP_SLACK
+            ),
+        )
+        level = norm(row_terms * spread.rows)
+        primal_roundings = _ratio(norm(primal * spread.rows), EPSILON * level)
+        dual_roundings = _ratio(norm(dual * spread.columns), EPSILON * norm(roundable * spread.columns))
+        roundings = primal_roundings, dual_roundings, _ratio(gap, EPSILON * objective_terms)
+        levels = max(level / sizes.primal, _ratio(objective_terms, objective_size))
+        return Assessment(point, activities, z, primal, dual, errors, flaws, roundings, levels)
 
 
 def reduced_costs(problem: Problem, x: Vector, prices: Vector) -> Vector:
@@ -120,3 +142,25 @@ def reduced_costs(problem: Problem, x: Vector, prices: Vector) -> Vector:
     """
     bound = np.where(prices > 0, problem.columns.lower, problem.columns.upper)
     return np.where(np.abs(x - bound) <= np.abs(x), prices, 0.0)
+
+
+def _beyond(amounts: Vector, terms: Vector, share: float) -> Vector:
+    return np.where(amounts <= share * terms, 0.0, amounts) if share else amounts
+
+
+def _distances(bounds: Box, values: Vector, multipliers: Vector) -> Vector:
+    """From the bound that each multiplier presses on."""
+    return np.abs(
+        values - np.where(multipliers > 0, bounds.lower, np.where(multipliers < 0, bounds.upper, values))
+    )
+
+
+def _worst(kind: Literal["row", "column"], amounts: Vector, relative: Vector) -> Flaw:
+    if not len(amounts):
+        return Flaw(kind, 0, 0.0, 0.0)
+    position = int(relative.argmax())
+    return Flaw(kind, position, float(amounts[position]), float(relative[position]))
+
+
+def _ratio(amount: float, size: float) -> float:
+    return 0.0 if amount <= 0 else amount / size if size > 0 else math.inf

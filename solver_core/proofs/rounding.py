@@ -10,44 +10,41 @@ import numpy as np
 
 from solver_core.model.problem import Point, Problem, norm
 from solver_core.numerics.arrays import Vector
-from solver_core.proofs.optimality import Assessment, Norms, assess
+from solver_core.proofs.optimality import ROUNDING, Assessment, OptimalityTest
 
-EPSILON = float(np.finfo(np.float64).eps)
-# A residual up to this many roundings of its terms is put down to them.
-ROUNDINGS = 100
 ROUNDS = 5
 STEPS = 40
 
 
-def passing_point(problem: Problem, point: Point, tolerance: float) -> Point | None:
-    """The point if it is optimal; failing that, one within rounding of it that is."""
-    assessment = assess(problem, point)
-    if assessment.error > tolerance and _only_rounding_is_wrong(problem, assessment, tolerance):
-        x, y = assessment.point
-        assessment = assess(problem, Point(_mended(problem, x, tolerance * Norms.of(problem).bounds), y))
-    return assessment.point if assessment.error <= tolerance else None
-
-
-def _only_rounding_is_wrong(problem: Problem, assessment: Assessment, tolerance: float) -> bool:
-    errors, activities = assessment.errors, assessment.activities
+def mended(test: OptimalityTest, assessment: Assessment, tolerance: float) -> Assessment:
+    """If only rounding in the rows keeps the point from passing, one within rounding of it that may."""
+    problem, errors = test.problem, assessment.errors
     if errors.primal <= tolerance or not max(errors.dual, errors.gap) <= tolerance:
-        return False
-    terms = problem.magnitudes() @ np.abs(assessment.point.x)
-    return norm(activities - problem.rows.project(activities)) <= ROUNDINGS * EPSILON * norm(terms)
+        return assessment
+    x, y = assessment.point
+    if norm(assessment.primal_residual) > ROUNDING * norm(problem.magnitudes() @ np.abs(x)):
+        return assessment
+    other = test.assess(Point(_descended(problem, x, tolerance * test.norms.bounds), y))
+    return other if other.error < assessment.error else assessment
 
 
-def _mended(problem: Problem, x: Vector, allowed: float) -> Vector:
+def _descended(problem: Problem, x: Vector, allowed: float) -> Vector:
     """Projected gradient steps, shared out in turn by size and equally among the nonzero entries."""
     matrix, transposed, magnitudes = problem.matrix, problem.matrix.T, problem.magnitudes()
     step_sizes = []
     for shares in (np.abs(x), np.sign(np.abs(x))):
         loads = magnitudes.T @ (magnitudes @ shares)
         step_sizes.append(shares / np.where(loads > 0, loads, 1.0))
-    for steps in step_sizes * ROUNDS:
-        for _ in range(STEPS):
+    random, best = np.random.default_rng(np.abs(x).sum().view(np.uint64)), (np.inf, x)
+    for _ in range(ROUNDS):
+        for steps in [sizes for sizes in step_sizes for _ in range(STEPS)]:
             activities = matrix @ x
             wanted = problem.rows.project(activities) - activities
-            if norm(wanted) <= allowed:
+            best = min(best, (norm(wanted), x), key=lambda pair: pair[0])
+            if best[0] <= allowed:
                 return x
             x = problem.columns.project(x + steps * (transposed @ wanted))
-    return x
+        # Among large entries alone the rounding is a matter of luck, so draw again.
+        inside = (problem.columns.lower < x) & (x < problem.columns.upper)
+        x = problem.columns.project(x * (1 + inside * ROUNDING * random.uniform(-1, 1)))
+    return best[1]

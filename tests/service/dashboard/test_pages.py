@@ -115,6 +115,13 @@ def test_the_conflict_is_paged_and_its_names_stay_text(page, client):
     expect(rows.last).to_contain_text("plant_19 <= 2.5")
 
 
+def test_the_page_names_the_row_that_still_fails(page, client):
+    sides = {"row_lower": [9, None], "row_upper": [None, 1e12], "row_names": ["demand", "big_m"]}
+    job = client.submit(ergolp.Model([1, 2], [[4, 4], [1, 1]], **sides), presolve=False, iteration_limit=0)
+    open_job(page, client.url, job)
+    expect(page.locator(".notice").last).to_have_text("Not optimal. Row 'demand' is violated by 9.")
+
+
 def test_the_chart_is_on_a_log_scale(page, client):
     page.goto(client.url)
     heights = page.evaluate("""async () => {

@@ -6,6 +6,7 @@ from solver_core.engine import safeguard
 from solver_core.engine.safeguard import LEAST_PATIENCE, OVERFLOWS_SURVIVED, Safeguard
 from solver_core.model.hooks import Hooks
 from solver_core.model.model import Model
+from solver_core.pipeline.finisher import Finisher
 from tests.solver_core.lps import assert_proven, solved
 
 # The columns are within 1e-6 of parallel, and the solution lies a million out along their difference.
@@ -40,6 +41,7 @@ def test_an_overflow_is_survived_a_few_times():
 
 def test_a_stalled_run_is_helped_unless_the_user_chose_the_step(monkeypatch):
     monkeypatch.setattr(safeguard, "LEAST_PATIENCE", 12_000)
+    monkeypatch.setattr(Finisher, "is_affordable", lambda *_: False)
     lines = []
     helped = solved(VALLEY, Hooks(log=lines.append), presolve=False, iteration_limit=100_000)
     assert "Progress has stalled; trying the factorized step" in lines

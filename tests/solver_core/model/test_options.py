@@ -7,7 +7,7 @@ import pytest
 from solver_core.model.errors import OptionError
 from solver_core.model.options import Options
 
-MANUAL = Path(__file__).parents[2] / "docs" / "options.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "options.md"
 
 
 def test_text_is_read_as_a_query_string_gives_it():

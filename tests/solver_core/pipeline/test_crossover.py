@@ -21,8 +21,10 @@ def assert_vertex(model, result):
 
 def test_the_middle_of_an_optimal_edge_goes_to_one_end():
     model = Model([1, 1], [[1, 1]], row_lower=1, row_upper=1)
-    np.testing.assert_allclose(solved(model, presolve=False).x, [0.5, 0.5], atol=1e-7)
-    np.testing.assert_allclose(sorted(solved(model, presolve=False, crossover=True).x), [0, 1], atol=1e-14)
+    np.testing.assert_allclose(solved(model, presolve=False, step="linearized").x, [0.5, 0.5], atol=1e-7)
+    np.testing.assert_allclose(
+        sorted(solved(model, presolve=False, step="linearized", crossover=True).x), [0, 1], atol=1e-14
+    )
 
 
 @pytest.mark.parametrize("name", KNOWN)

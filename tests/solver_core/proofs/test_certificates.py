@@ -57,9 +57,11 @@ def test_a_gain_lost_in_rounding_proves_nothing():
 )
 def test_far_solutions_get_no_false_verdict(model, objective, presolve):
     result = solved(model, presolve=presolve, iteration_limit=150_000)
-    assert result.status in ("optimal", "iteration_limit")
-    if result.status == "optimal":
-        assert result.objective == pytest.approx(objective, rel=1e-5)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(objective, rel=1e-5))
+    pure = solved(model, presolve=presolve, iteration_limit=150_000, step="linearized")
+    assert pure.status in ("optimal", "iteration_limit", "numerical_error")
+    if pure.status == "optimal":
+        assert pure.objective == pytest.approx(objective, rel=1e-5)
 
 
 @pytest.mark.parametrize("presolve", [True, False])
@@ -68,7 +70,7 @@ def test_the_log_names_the_rows_of_an_infeasible_model(presolve):
     result = solved(CLASH, Hooks(log=lines.append), presolve=presolve)
     assert (result.status, result.x, result.objective) == ("infeasible", None, None)
     assert_proven(CLASH, result)
-    assert {line.split()[-1] for line in lines[-3:]} == {"'saw'", "'lathe'", "'paint'"}
+    assert {line.split()[1] for line in lines[-3:]} == {"saw", "lathe", "paint"}
 
 
 @pytest.mark.parametrize("presolve", [True, False])
@@ -87,10 +89,10 @@ def test_a_descent_ray_on_an_infeasible_model_is_not_unbounded(presolve):
     assert_proven(model, result)
 
 
-def test_a_verdict_without_a_ray_says_so():
+def test_presolve_gives_its_ray_with_no_iteration():
     result = solved(CLASH, iteration_limit=0)
-    assert (result.status, result.certificate) == ("infeasible", None)
-    assert "rests on presolve alone" in result.warnings[0]
+    assert result.status == "infeasible"
+    assert_proven(CLASH, result)
 
 
 def test_a_tiny_cost_on_a_column_in_no_row_is_not_overlooked():

@@ -3,13 +3,13 @@ import pytest
 
 from solver_core.model.model import Model
 from solver_core.model.problem import Point, Problem
-from solver_core.proofs.optimality import assess
-from solver_core.proofs.rounding import passing_point
+from solver_core.proofs.optimality import OptimalityTest
+from solver_core.proofs.rounding import mended
 from tests.solver_core.lps import KNOWN, workshop
 
 
 def assessed(model, x, y):
-    return assess(Problem.of(model), Point(np.array(x, float), np.array(y, float)))
+    return OptimalityTest(Problem.of(model)).assess(Point(np.array(x, float), np.array(y, float)))
 
 
 def test_errors_by_hand():
@@ -39,8 +39,10 @@ def test_rounding_in_large_entries_is_mended_but_a_real_violation_is_not():
     problem = Problem.of(Model([0, 0, 0], [[1.4146, -1, 1]], row_lower=0, row_upper=0))
     exact = np.array([2.3e8, 1.4146 * 2.3e8 + 5, 5])
     noisy = Point(exact + np.array([3e-7, 0, 0]), np.zeros(1))
-    assert assess(problem, noisy).error > 1e-7
-    mended = passing_point(problem, noisy, 1e-8)
-    assert abs(problem.matrix @ mended.x)[0] <= 1e-8
-    np.testing.assert_allclose(mended.x, exact, rtol=0, atol=1e-6)
-    assert passing_point(problem, Point(exact + np.array([1e-2, 0, 0]), np.zeros(1)), 1e-8) is None
+    test = OptimalityTest(problem)
+    assert test.assess(noisy).error > 1e-7
+    x = mended(test, test.assess(noisy), 1e-8).point.x
+    assert abs(problem.matrix @ x)[0] <= 1e-8
+    np.testing.assert_allclose(x, exact, rtol=0, atol=1e-6)
+    wrong = test.assess(Point(exact + np.array([1e-2, 0, 0]), np.zeros(1)))
+    assert mended(test, wrong, 1e-8).error > 1e-3

@@ -15,8 +15,8 @@ from solver_core.engine.penalties.per_coordinate import PerCoordinate
 from solver_core.model.problem import Problem
 from solver_core.model.samples import around_solution
 from solver_core.pipeline.scaling import scale
-from tests.solver_core.engine.test_scaling import dense
 from tests.solver_core.lps import assert_proven, solved
+from tests.solver_core.pipeline.test_scaling import dense
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ from solver_core.engine.penalties.movement import largest_eigenvalue
 from solver_core.engine.penalties.per_coordinate import STALLS_TO_FREEZE, PerCoordinate
 from solver_core.model.problem import Problem
 from solver_core.pipeline.scaling import scale
-from solver_core.proofs.optimality import Norms
-from tests.solver_core.engine.test_scaling import dense
+from solver_core.proofs.errors import Norms
 from tests.solver_core.lps import random_lp
+from tests.solver_core.pipeline.test_scaling import dense
 
 PROBLEM = Problem.of(random_lp(2, rows=30, columns=40))
 

@@ -8,7 +8,7 @@ from solver_core.model.model import Model
 from solver_core.model.options import Options
 from solver_core.model.problem import Problem
 from solver_core.pipeline.variant import Variant
-from solver_core.proofs.optimality import Errors
+from solver_core.proofs.errors import Errors
 from tests.solver_core.planted import planted
 
 

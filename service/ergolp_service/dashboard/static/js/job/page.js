@@ -2,7 +2,7 @@
 
 import { fill, h, patch } from "../shared/dom.js";
 import { DEFAULT_TOLERANCE, hasEnded, nameOf, sentence, stateOf } from "../shared/format.js";
-import { badge, card, empty } from "../shared/widgets.js";
+import { badge, card, empty, notice } from "../shared/widgets.js";
 import { jobActions } from "./actions.js";
 import { convergenceChart } from "./chart.js";
 import { conflictTable } from "./conflict.js";
@@ -18,6 +18,7 @@ export function jobPage(id, signal) {
   const back = () => h("a", { href: "#/" }, "← All jobs");
   const [title, state] = [h("h1"), h("span", { role: "status" })];
   const [messages, figures] = [h("div", { class: "stack" }), h("dl", { class: "card tiles" })];
+  const unmet = h("div", { hidden: true });
   const details = h("dl", { class: "facts padded" });
   const log = h("pre", { tabindex: 0, role: "log", "aria-live": "off", "aria-label": "The solver's log" });
   const [actions, chart, solution, conflict] = [
@@ -39,6 +40,7 @@ export function jobPage(id, signal) {
       actions.fault,
       messages,
       figures,
+      unmet,
       h(
         "div",
         { class: "beside" },
@@ -65,6 +67,7 @@ export function jobPage(id, signal) {
     patch(messages, notices(job));
     messages.hidden = !messages.hasChildNodes();
     patch(figures, tiles(job));
+    showUnmet(job.progress);
     patch(details, facts(job));
     actions.show(job);
     chart.describe(job.options.tolerance ?? DEFAULT_TOLERANCE, hasEnded(job));
@@ -72,8 +75,16 @@ export function jobPage(id, signal) {
     if (job.has_result && job.summary.status === "infeasible") conflict.open();
   }
 
+  /** The three errors can be within the tolerance while a row or a column still fails. */
+  function showUnmet(progress) {
+    unmet.hidden = !progress?.unmet || job?.summary?.status === "infeasible";
+    const title = job && hasEnded(job) ? "Not optimal." : "Not optimal yet.";
+    if (!unmet.hidden) patch(unmet, notice("plain", title, sentence(progress.unmet)));
+  }
+
   function onProgress(progress) {
     chart.add(progress);
+    showUnmet(progress);
     if (job) patch(figures, tiles({ ...job, progress }));
   }
 

@@ -18,8 +18,8 @@ const MEANINGS = {
   time_limit: ["The time ran out.", BEST_POINT],
   iteration_limit: ["The iterations ran out.", BEST_POINT],
   numerical_error: [
-    "The numbers overflowed or lost their precision.",
-    "Look at the ranges of coefficients in the log.",
+    "Double precision could take the solve no further.",
+    "The solution is the best point seen, and the warning says what may help.",
   ],
   cancelled: ["The job was cancelled.", BEST_POINT],
 };

@@ -1,0 +1,75 @@
+"""The exact solution for the active set that a point suggests, by a sparse factorization and refinement.
+
+With F the columns that are off their bounds and R the rows that are on theirs, a correction solves
+
+    [Q_FF + delta   A_RF' ] [dx ]   [A'y - c - Qx]
+    [A_RF          -delta ] [-dy] = [b - Ax      ]
+
+The small delta keeps the point where the equations leave it free. The right-hand side has 32 digits.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from solver_core.model.problem import Box, Point, Problem, norm
+from solver_core.numerics.arrays import Mask, Vector
+from solver_core.numerics.double_double import accurate_product
+from solver_core.numerics.ldl.factorization import Factorization, Interrupted
+
+# A smaller one converges faster, but may drown a pivot in rounding.
+DELTAS = (1e-13, 1e-9, 1e-6)
+REFINEMENTS = 15
+# The set is guessed again from the last solution this often.
+GUESSES = 4
+NOISE = 1e-6
+
+
+def solutions(
+    problem: Problem, point: Point, work: float, interrupted: Callable[[], object]
+) -> Iterator[Point]:
+    """For ever better guesses, while the multiplications allowed last. The problem must be scaled."""
+    size, previous = len(problem.cost), None
+    quadratic = sp.csc_array((size, size)) if problem.quadratic is None else problem.quadratic
+    system = sp.block_array([[quadratic, problem.matrix.T], [problem.matrix, None]], format="csc")
+    # Duals are compared with distances, so each is measured against the others of its kind.
+    ratio = (norm(point.x) or 1.0) / (norm(point.y) + norm(problem.cost) or 1.0)
+    for _ in range(GUESSES):
+        x, y = point
+        prices = problem.cost + quadratic @ x - problem.matrix.T @ y
+        held, values = _active(problem.columns, x, ratio * prices)
+        active, sides = _active(problem.rows, problem.matrix @ x, ratio * y)
+        unknowns = np.flatnonzero(np.concatenate([~held, active]))
+        if previous is not None and np.array_equal(unknowns, previous):
+            return
+        previous, state = unknowns, np.concatenate([values, np.where(active, -y, 0.0)])
+        try:
+            factorization = Factorization(system[unknowns][:, unknowns], interrupted)
+            if (work := work - factorization.multiplications - system.nnz) < 0:
+                return
+            signs = np.where(unknowns < size, 1.0, -1.0)
+            if not any(factorization.update(delta * signs) for delta in DELTAS):
+                return
+        except Interrupted:
+            return
+        last = np.inf
+        for _ in range(REFINEMENTS):
+            residual, _low = accurate_product(system, state, np.concatenate([problem.cost, -sides]))
+            correction = factorization.solve(residual[unknowns])
+            if not 0 < (change := norm(correction)) < last:
+                break
+            before, last = state[unknowns], change
+            # What a correction all but cancels is on its way to zero.
+            state[unknowns] = np.where(
+                np.abs(before - correction) <= NOISE * np.abs(before), 0.0, before - correction
+            )
+        point = Point(state[:size], -state[size:])
+        yield point
+
+
+def _active(bounds: Box, values: Vector, multipliers: Vector) -> tuple[Mask, Vector]:
+    """Which are on a bound, and the values with those put there."""
+    pushed = values - multipliers
+    on_bound = (pushed <= bounds.lower) | (pushed >= bounds.upper)
+    return on_bound, np.where(on_bound, bounds.project(pushed), values)
