@@ -65,5 +65,5 @@ def sweep(workspace: Workspace, deadline: Index) -> None:
                 remove_if_dominated(work, index)
             if line.length == 1 and state.verdict == OPEN and applies(work, np.int64(Rule.SINGLETON_COLUMN)):
                 remove_singleton(work, index)
-            elif line.length > 1 and state.verdict == OPEN and applies(work, np.int64(Rule.FREE_COLUMN)):
+            elif line.length == 2 and state.verdict == OPEN and applies(work, np.int64(Rule.FREE_COLUMN)):
                 substitute(work, free_pivot(work, index), FREE)

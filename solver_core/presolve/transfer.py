@@ -10,7 +10,6 @@ from solver_core.model.problem import Box, Problem
 from solver_core.numerics.arrays import Indices, Vector
 from solver_core.numerics.jit import in_place_kernel
 from solver_core.presolve.reductions.parallel import LONGEST_SEARCH
-from solver_core.presolve.reductions.substitution import MOST_GROWTH
 from solver_core.presolve.workspace import (
     LINE,
     NODE,
@@ -39,13 +38,12 @@ def load(problem: Problem, rules: int) -> Workspace | None:
     rows, nonzeros, count = len(problem.rows.lower), problem.matrix.nnz, sum(problem.matrix.shape)
     if max(2 * nonzeros, count) >= LARGEST_NODE:
         return None
-    most_nonzeros = nonzeros + MOST_GROWTH * count
     work = Workspace(
         lines=np.zeros(count, LINE),
         nodes=np.empty(min((2 + SPARE_NODES) * nonzeros + SPARE, LARGEST_NODE), NODE),
         queue=np.empty(count, np.int32),
         steps=np.empty(STEPS_PER_LINE * count, STEP),
-        terms=np.empty(most_nonzeros + SPARE_TERMS * nonzeros + SPARE, TERM),
+        terms=np.empty((1 + SPARE_TERMS) * nonzeros + SPARE, TERM),
         ray=np.zeros(count),
         scratch=np.zeros(count),
         slots=np.zeros(int(SLOTS_PER_LINE * count) + 2 * LONGEST_SEARCH, SLOT),
@@ -53,7 +51,7 @@ def load(problem: Problem, rules: int) -> Workspace | None:
     )
     state = work.state[0]
     state["rows"], state["nodes"], state["waiting"] = rows, 2 * nonzeros, count
-    state["room"], state["rules"], state["constant"] = most_nonzeros, rules, problem.constant
+    state["room"], state["rules"], state["constant"] = nonzeros, rules, problem.constant
     lower, upper = map(np.concatenate, zip(problem.rows, problem.columns, strict=True))
     matrix = problem.matrix
     arrays = (

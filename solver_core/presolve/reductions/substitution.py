@@ -1,7 +1,7 @@
 """Solving an equation for one of its columns, and putting that in the column's place.
 
-With two entries, the column's bounds become the other's. With more, they must be implied by its rows, and the
-matrix may grow by only a little.
+If the equation has two entries, the column's bounds become the other's. If the column has two, and they imply
+its bounds, its rows become one. With more of both, the new rows are nearly parallel, and iterations multiply.
 """
 
 import numpy as np
@@ -23,9 +23,6 @@ from solver_core.presolve.workspace import (
 
 # The way back divides by the pivot, so it must be this share of the largest entry of its row or its column.
 LEAST_PIVOT = 0.01
-# A row and a column cost an iteration more than this many nonzeros.
-MOST_GROWTH = 2
-LONGEST_COLUMN = MOST_GROWTH + 4
 LONGEST_EQUATION = 32
 
 FREE, BOUNDED = YES, NO
@@ -61,15 +58,12 @@ def doubleton_pivot(work: Workspace, index: Index) -> Index:
 
 @subroutine
 def free_pivot(work: Workspace, index: Index) -> Index:
-    """The column's node in the shortest equation that can replace it, or NONE."""
+    """Of a column with two entries: its node in the shorter equation that can replace it, or NONE."""
     column, none = work.lines[index], np.int64(NONE)
-    if column.length > LONGEST_COLUMN:
-        return none
     best, shortest = none, LONGEST_EQUATION + 1
     for node in span(column):
         row = work.lines[work.nodes[node].across]
-        growth = (column.length - 2) * (row.length - 2) - 2
-        if row.lower == row.upper and row.length < shortest and growth <= MOST_GROWTH:
+        if row.lower == row.upper and row.length < shortest:
             best, shortest = np.int64(node), row.length
     lower_node = implying_node(work, index, LOWER) if best != NONE else none
     upper_node = implying_node(work, index, UPPER) if lower_node != NONE else none
