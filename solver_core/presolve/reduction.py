@@ -1,6 +1,7 @@
 """What presolve leaves: a smaller problem, and the ways to it and back."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,11 @@ from solver_core.presolve.workspace import INFEASIBLE, Records, Rule, Workspace
 from solver_core.proofs.certificates import RayKind, RayTest
 from solver_core.proofs.optimality import reduced_costs
 
+# Along a chain of forcing rows the duals can grow by a factor at each, to 1e37 in unit commitment. Rounding
+# then gives a reduced cost of zero either sign, and the wrong one is a huge residual. So duals that have
+# grown by this much are restored again, with that margin.
+GROWTH, MARGIN = 1e5, 1e-14
+
 
 class Proof(NamedTuple):
     """Presolve's finding that there is no solution, as a ray of the original problem."""
@@ -25,7 +31,7 @@ class Proof(NamedTuple):
     def of(cls, work: Workspace) -> "Proof":
         state, ray = work.state[0], work.ray
         if state["verdict"] == INFEASIBLE:
-            stack.restore_duals(*_stack_of(work), ray, 0.0, np.zeros(len(ray)))
+            stack.restore_duals(*_stack_of(work), ray, 0.0, np.zeros(len(ray)), 0.0, np.empty(len(ray)))
             return cls("infeasible", ray[: state["rows"]])
         stack.restore_values(*_stack_of(work), ray, True)
         return cls("unbounded", ray[state["rows"] :])
@@ -53,7 +59,10 @@ class Reduction:
             prices += reduced.quadratic @ x
         if original.quadratic is not None:
             curvature[self._rows :] = original.quadratic @ whole
-        return Point(whole, self._duals(y, reduced_costs(reduced, x, prices), 1.0, curvature))
+        duals = partial(self._duals, y, reduced_costs(reduced, x, prices), 1.0, curvature)
+        plain = duals()
+        has_grown = _largest(plain) > GROWTH * max(_largest(y), _largest(original.cost))
+        return Point(whole, duals(MARGIN) if has_grown else plain)
 
     def restore_ray(self, kind: RayKind, ray: Vector) -> Vector:
         if kind == "unbounded":
@@ -73,10 +82,12 @@ class Reduction:
         stack.restore_values(*self._stack, values, is_ray)
         return values[self._rows :]
 
-    def _duals(self, y: Vector, z: Vector, cost_weight: float, curvature: Vector) -> Vector:
+    def _duals(
+        self, y: Vector, z: Vector, cost_weight: float, curvature: Vector, margin: float = 0.0
+    ) -> Vector:
         duals = np.zeros(self._lines)
         duals[self._kept_rows], duals[self._kept_columns] = y, z
-        stack.restore_duals(*self._stack, duals, cost_weight, curvature)
+        stack.restore_duals(*self._stack, duals, cost_weight, curvature, margin, np.empty(self._lines))
         return duals[: self._rows].copy()
 
     def _with_quadratic(self, linear: Problem) -> Problem:
@@ -98,3 +109,7 @@ class Reduction:
 
 def _stack_of(work: Workspace) -> tuple[Records, Records]:
     return work.steps[: work.state["steps"][0]], work.terms[: work.state["terms"][0]]
+
+
+def _largest(values: Vector) -> float:
+    return float(np.abs(values).max(initial=0.0))

@@ -44,13 +44,15 @@ def push(work: Workspace, kind: Index, line: Index, other: Index, factor: float)
 
 
 @subroutine
-def _remainder(start: float, steps: Records, terms: Records, index: Index, vector: Vector) -> float:
-    """`start` less the product of a step's terms with the vector; zero if that is mere rounding."""
+def _remainder(
+    start: float, steps: Records, terms: Records, index: Index, vector: Vector
+) -> tuple[float, float]:
+    """`start` less the product of a step's terms with the vector (zero if mere rounding), and its size."""
     total, size = start, abs(start)
     for k in range(steps[index - 1].end if index else 0, steps[index].end):
         product = terms[k].value * vector[terms[k].line]
         total, size = total - product, size + abs(product)
-    return 0.0 if abs(total) <= NOISE * size else total
+    return 0.0 if abs(total) <= NOISE * size else total, size
 
 
 @subroutine
@@ -68,7 +70,7 @@ def restore_values(steps: Records, terms: Records, values: Vector, is_ray: bool)
         elif step.kind in (SLACK, MERGE):
             lower, upper = _bound(step.other_lower, is_ray), _bound(step.other_upper, is_ray)
             if step.kind == SLACK:
-                rest = _remainder(0.0, steps, terms, index, values)
+                rest = _remainder(0.0, steps, terms, index, values)[0]
                 least, most = lower + rest, upper + rest
             else:
                 least, most = values[step.other] - upper, values[step.other] - lower
@@ -84,21 +86,33 @@ def restore_values(steps: Records, terms: Records, values: Vector, is_ray: bool)
 
 @in_place_kernel
 def restore_duals(
-    steps: Records, terms: Records, duals: Vector, cost_weight: float, curvature: Vector
+    steps: Records,
+    terms: Records,
+    duals: Vector,
+    cost_weight: float,
+    curvature: Vector,
+    margin: float,
+    sizes: Vector,
 ) -> None:
-    """For a ray, `cost_weight` and `curvature` (Qx) are zero. Removed lines must be zero on entry."""
+    """For a ray, `cost_weight` and `curvature` (Qx) are zero. Removed lines must be zero on entry.
+
+    A forcing row leaves its columns' reduced costs on the right side of zero by the `margin`, as a share of
+    their terms. `sizes` is scratch space.
+    """
     for index in range(len(steps) - 1, -1, -1):
         step = steps[index]
         line, other = step.line, step.other
         if step.kind == FIX:
-            duals[line] = _remainder(cost_weight * step.cost + curvature[line], steps, terms, index, duals)
+            cost = cost_weight * step.cost + curvature[line]
+            duals[line], sizes[line] = _remainder(cost, steps, terms, index, duals)
         elif step.kind == BOUND:
             if abs(step.lower if duals[line] > 0 else step.upper) < np.inf:
                 duals[other], duals[line] = duals[line] / step.factor, 0.0
         elif step.kind == FORCE:
             first, dual = steps[index - 1].end if index else 0, 0.0
             for k in range(first, step.end):
-                dual = max(dual, step.factor * duals[terms[k].line] / terms[k].value)
+                column, value = terms[k].line, terms[k].value
+                dual = max(dual, step.factor * duals[column] / value + margin * sizes[column] / abs(value))
             duals[line] = dual = step.factor * dual
             for k in range(first, step.end):
                 share = terms[k].value * dual
@@ -107,7 +121,7 @@ def restore_duals(
         elif step.kind == SLACK:
             duals[line] -= step.factor * duals[other]
         elif step.kind == PIVOT:
-            shift = _remainder(cost_weight * step.cost, steps, terms, index, duals) / step.factor
+            shift = _remainder(cost_weight * step.cost, steps, terms, index, duals)[0] / step.factor
             total = duals[other] + shift
             duals[other] = 0.0 if abs(total) <= NOISE * abs(shift) else total
         else:
@@ -124,4 +138,4 @@ def carry_forward(steps: Records, terms: Records, values: Vector, duals: Vector)
         elif step.kind == BOUND:
             duals[step.line] += step.factor * duals[step.other]
         elif step.kind == PIVOT:
-            duals[step.other] -= _remainder(step.cost, steps, terms, index, duals) / step.factor
+            duals[step.other] -= _remainder(step.cost, steps, terms, index, duals)[0] / step.factor

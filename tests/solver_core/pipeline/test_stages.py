@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from benchmarks import families
 from solver_core.model.hooks import Hooks
@@ -58,3 +59,24 @@ def test_a_false_verdict_of_presolve_is_overruled(monkeypatch, proof):
     result = solved(workshop())
     assert result.status == "optimal"
     assert result.objective == pytest.approx(36, rel=1e-7)
+
+
+def start_ups(hours):
+    """A unit that is off at first can never start, by a chain along which the duals grow 2.6 times an hour.
+
+    `on[t + 1] <= on[t] + start[t]` and `start[t] <= 1.6 on[t]`; running in the last hour would pay.
+    """
+    eye, random = sp.eye_array(hours, hours + 1), np.random.default_rng(0)
+    later, starts = sp.eye_array(hours, hours + 1, k=1), sp.eye_array(hours)
+    first = sp.eye_array(1, hours + 1)
+    matrix = sp.block_array([[later - eye, -starts], [-1.6 * eye, starts], [first, None]])
+    costs = np.append(random.uniform(-1, 0, hours + 1), random.uniform(0, 0.1, hours))
+    return Model(costs, matrix, row_upper=0, column_upper=1)
+
+
+def test_duals_that_grow_along_forcing_rows_still_pass_the_test():
+    model, lines = start_ups(90), []
+    result = solved(model, Hooks(log=lines.append), step="linearized", iteration_limit=1000)
+    assert (result.status, result.objective, result.iterations) == ("optimal", 0, 0)
+    assert np.abs(result.row_duals).max() > 1e30
+    assert (model.objective - model.matrix.T @ result.row_duals).min() >= 0

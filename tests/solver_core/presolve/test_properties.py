@@ -61,10 +61,13 @@ def test_an_inexact_point_comes_back_nearly_as_good(rules):
 
 @each_rule_and_all
 def test_a_quadratic_optimum_comes_back(rules):
-    for seed, problem, reduction in reductions(rules, 50, quadratic=True):
+    for seed, problem, reduction in reductions(rules, 90, quadratic=True):
         result = solved(model_of(reduction.problem), presolve=False, tolerance=1e-11, step="factorized")
-        point = reduction.restore(Point(result.x, result.row_duals))
-        assert optimality_error(problem, point) < 1e-5, seed
+        point = reduction.restore(small := Point(result.x, result.row_duals))
+        # At a degenerate optimum, x is only as good as the root of the tolerance.
+        assert optimality_error(problem, point) < 1e-7 + 100 * optimality_error(reduction.problem, small), (
+            seed
+        )
         assert objective(problem, point.x) == pytest.approx(result.objective, abs=1e-7), seed
 
 
