@@ -12,8 +12,9 @@ from solver_core.model.problem import Point, Problem, norm
 from solver_core.numerics.arrays import Vector
 from solver_core.proofs.optimality import ROUNDING, Assessment, OptimalityTest
 
-ROUNDS = 5
-STEPS = 40
+ROUNDS = 3
+# Of each round: shared out by size, and then equally among the nonzero entries.
+STEPS = 40, 200
 
 
 def mended(test: OptimalityTest, assessment: Assessment, tolerance: float) -> Assessment:
@@ -29,7 +30,7 @@ def mended(test: OptimalityTest, assessment: Assessment, tolerance: float) -> As
 
 
 def _descended(problem: Problem, x: Vector, allowed: float) -> Vector:
-    """Projected gradient steps, shared out in turn by size and equally among the nonzero entries."""
+    """Projected gradient steps, with Nesterov's momentum."""
     matrix, transposed, magnitudes = problem.matrix, problem.matrix.T, problem.magnitudes()
     step_sizes = []
     for shares in (np.abs(x), np.sign(np.abs(x))):
@@ -37,13 +38,16 @@ def _descended(problem: Problem, x: Vector, allowed: float) -> Vector:
         step_sizes.append(shares / np.where(loads > 0, loads, 1.0))
     random, best = np.random.default_rng(np.abs(x).sum().view(np.uint64)), (np.inf, x)
     for _ in range(ROUNDS):
-        for steps in [sizes for sizes in step_sizes for _ in range(STEPS)]:
-            activities = matrix @ x
-            wanted = problem.rows.project(activities) - activities
-            best = min(best, (norm(wanted), x), key=lambda pair: pair[0])
-            if best[0] <= allowed:
-                return x
-            x = problem.columns.project(x + steps * (transposed @ wanted))
+        for steps, count in zip(step_sizes, STEPS, strict=True):
+            last = x
+            for k in range(count):
+                activities = matrix @ x
+                wanted = problem.rows.project(activities) - activities
+                best = min(best, (norm(wanted), x), key=lambda pair: pair[0])
+                if best[0] <= allowed:
+                    return x
+                stepped = problem.columns.project(x + steps * (transposed @ wanted))
+                x, last = problem.columns.project(stepped + k / (k + 3) * (stepped - last)), stepped
         # Among large entries alone the rounding is a matter of luck, so draw again.
         inside = (problem.columns.lower < x) & (x < problem.columns.upper)
         x = problem.columns.project(x * (1 + inside * ROUNDING * random.uniform(-1, 1)))
