@@ -13,7 +13,7 @@ from solver_core.numerics.arrays import Indices
 # A file with more doubtful words than this was not typed, and the first ones tell what it is.
 MOST_EXAMINED = 2000
 
-_GUROBI = re.compile(rb"(?m)^\\ LP format - for model browsing")
+_GUROBI = re.compile(rb"(?m)^\\\W*LP\W+format\W+for\W+model\W+browsing")
 _CBC = re.compile(rb"(?m)^(\\Problem name:|OBJROW:)")
 _SEPARATORS = re.compile(rb"[-+,;]")
 

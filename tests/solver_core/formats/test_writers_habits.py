@@ -162,3 +162,9 @@ def test_any_amount_of_comments_may_open_a_file():
     for body, line in ((b"ROWS\n N cost\nCOLUMNS\n x wrong 1\nENDATA\n", 5), (b"nonsense here\n", 2)):
         with pytest.raises(ModelError, match=f"line {lines + line}: "):
             read_model(comments + body)
+
+
+@pytest.mark.parametrize("retyped", [{" ": "\xa0"}, {"-": "\N{EN DASH}"}])
+def test_gurobis_comment_is_known_after_a_word_processor(retyped):
+    model = lp("t-shirt", "t-shirt >= 1", header=GUROBI.translate(str.maketrans(retyped)))
+    assert list(model.column_names) == ["t-shirt"]
