@@ -1,13 +1,14 @@
 """The words in which the log and the warnings speak of a model."""
 
 import math
+from typing import Any, cast
 
 import numpy as np
 
 from solver_core.model.model import Model
 from solver_core.model.names import Names
 from solver_core.numerics.arrays import Vector
-from solver_core.proofs.optimality import Assessment
+from solver_core.proofs.optimality import Assessment, Flaw
 
 LONGEST_NAME = 80
 # Coefficients that span more than this, or lie this far from 1, are worth a change of units.
@@ -39,8 +40,15 @@ def _extremes(vectors: tuple[Vector, ...]) -> tuple[float, float]:
 
 
 def describe_flaw(model: Model, assessment: Assessment, tolerance: float) -> str:
-    """The condition beyond the usual three that is furthest from holding, and where."""
-    flaw = max(assessment.flaws, key=lambda flaw: flaw.error)
+    """The condition that is furthest from holding, and where."""
+    errors, flaws = assessment.errors, list(assessment.flaws)
+    for kind, residuals, error in (
+        ("row", assessment.primal_residual, errors.primal),
+        ("column", assessment.dual_residual, errors.dual),
+    ):
+        if error > tolerance:  # Postsolve can magnify what the log showed.
+            flaws.append(Flaw(cast(Any, kind), int(residuals.argmax()), float(residuals.max()), error, 1.0))
+    flaw = max(flaws, key=lambda flaw: flaw.error)
     if flaw.error <= tolerance:  # Only the scaled model's residuals are too large.
         flaw = max(
             (flaw for flaw in assessment.flaws if flaw.kind != "objective"), key=lambda flaw: flaw.error
