@@ -7,7 +7,12 @@ import numpy as np
 from solver_core.numerics.arrays import Vector
 from solver_core.numerics.jit import float_kernel
 from solver_core.numerics.ldl.ordering import NONE, Integers
-from solver_core.numerics.ldl.structure import Structure
+from solver_core.numerics.ldl.structure import WIDEST_PANEL, Structure
+
+# An update goes through BLAS if it has this many columns at each end, and this many rows.
+LEAST_WIDTH, LEAST_HEIGHT = 6, 32
+# BLAS multiplies about this many times as fast.
+BLAS_SPEED = 4
 
 
 class Progress(NamedTuple):
@@ -18,11 +23,19 @@ class Progress(NamedTuple):
     rows_left: Integers
     from_end: Integers  # how far each row is from the end of the present panel's columns
     update: Vector
+    blocks: Vector  # room for the three matrices of a product by BLAS
 
     @classmethod
-    def fresh(cls, size: int) -> "Progress":
+    def fresh(cls, size: int, height: int) -> "Progress":
         first_waiting, next_waiting, rows_left, from_end = np.full((4, size), NONE)
-        return cls(first_waiting, next_waiting, rows_left, from_end, np.empty(size))
+        return cls(
+            first_waiting,
+            next_waiting,
+            rows_left,
+            from_end,
+            np.empty(size),
+            np.empty((3, WIDEST_PANEL * height)),
+        )
 
 
 @float_kernel
@@ -41,7 +54,7 @@ def factorize_panels(
     short of that is replaced, and the second result counts those whose very sign was wrong.
     """
     starts, row_ends, rows, panel_starts, panel_of = structure
-    first_waiting, next_waiting, rows_left, from_end, update = progress
+    first_waiting, next_waiting, rows_left, from_end, update, blocks = progress
     matrix_starts, matrix_rows, matrix_values = matrix
     wrong = 0
     while panel < len(panel_starts) - 1 and work > 0:
@@ -62,6 +75,18 @@ def factorize_panels(
             following, left = next_waiting[source], rows_left[source]
             begin, end = panel_starts[source], panel_starts[source + 1]
             row_end = row_ends[begin]
+            width, reached = end - begin, 0
+            if width >= LEAST_WIDTH and left >= LEAST_HEIGHT:
+                while reached < left and rows[row_end - left + reached] < last:
+                    reached += 1
+            if reached >= LEAST_WIDTH:
+                product = _form_block(starts, values, begin, width, left, reached, blocks)
+                top = np.uint64(row_end - left)
+                for t in range(np.uint64(reached)):
+                    column_end, line = starts[rows[top + t] + 1], product[t]
+                    for q in range(t, np.uint64(left)):
+                        values[np.uint64(column_end - from_end[rows[top + q]])] -= line[q]
+                work, left = work - left * width * reached / BLAS_SPEED, left - reached
             while left and rows[row_end - left] < last:
                 _form_update(starts, values, begin, end, left, update)
                 column_end, offset = starts[rows[row_end - left] + 1], np.uint64(row_end - left)
@@ -90,6 +115,29 @@ def factorize_panels(
             first_waiting[target] = panel
         panel += 1
     return panel, wrong
+
+
+@float_kernel
+def _form_block(
+    starts: Integers, values: Vector, first: int, width: int, height: int, count: int, blocks: Vector
+) -> Vector:
+    """With B the last `height` rows of `width` columns from `first` on: B[:count] D B'."""
+    tall, short = (
+        blocks[0, : width * height].reshape(width, height),
+        blocks[1, : count * width].reshape(count, width),
+    )
+    for k in range(width):
+        column, pivot = (
+            values[starts[first + k + 1] - height : starts[first + k + 1]],
+            values[starts[first + k]],
+        )
+        line = tall[k]
+        for q in range(height):
+            line[q] = column[q]
+        for t in range(count):
+            short[t, k] = pivot * column[t]
+    product: Vector = np.dot(short, tall, blocks[2, : count * height].reshape(count, height))
+    return product
 
 
 @float_kernel

@@ -16,8 +16,6 @@ from solver_core.numerics.jit import inlined, kernel
 Integers = NDArray[np.int64]
 
 NONE = -1
-# A node with more neighbours than this many times the root of the size goes last, unexamined.
-DENSE = 10
 # About this many list entries are visited between two chances to stop.
 WORK_PER_CALL = 20_000_000
 
@@ -41,10 +39,16 @@ class Graph(NamedTuple):
     mark: Integers
 
 
-def minimum_degree(pattern: Sparse, checkpoint: Callable[[], None]) -> Integers:
-    """The nodes in order. `pattern` is symmetric CSR with no diagonal; `checkpoint` may raise, to stop."""
+def minimum_degree(
+    pattern: Sparse, checkpoint: Callable[[], None], most_neighbours: float, work: float = np.inf
+) -> Integers | None:
+    """The nodes in order, or None if that takes more than `work` visits.
+
+    `pattern` is symmetric CSR with no diagonal; `checkpoint` may raise, to stop. A node with more than
+    `most_neighbours` goes last, unexamined.
+    """
     size = pattern.shape[0]
-    sparse = np.diff(pattern.indptr) <= DENSE * size**0.5
+    sparse = np.diff(pattern.indptr) <= most_neighbours
     nodes = np.flatnonzero(sparse)
     if len(nodes) < size:
         pattern = pattern[nodes][:, nodes]
@@ -55,9 +59,12 @@ def minimum_degree(pattern: Sparse, checkpoint: Callable[[], None]) -> Integers:
     lists, left, used = pattern.indices.astype(np.int32), len(nodes), pattern.nnz
     while left:
         checkpoint()
+        if work < 0:
+            return None
         if used + left > len(lists):
             lists, used = _compacted(graph, lists)
-        left, used = _eliminate(graph, lists, left, used, WORK_PER_CALL)
+        left, used, unspent = _eliminate(graph, lists, left, used, WORK_PER_CALL)
+        work -= WORK_PER_CALL - unspent
     leader = graph.leader
     while (leader != (further := leader[leader])).any():
         leader = further
@@ -74,8 +81,10 @@ def _compacted(graph: Graph, lists: NDArray[np.int32]) -> tuple[NDArray[np.int32
 
 
 @kernel
-def _eliminate(graph: Graph, lists: NDArray[np.int32], left: int, used: int, work: int) -> tuple[int, int]:
-    """Eliminate until the work or the room is spent. Gives the new `left` (nodes) and `used` (room)."""
+def _eliminate(
+    graph: Graph, lists: NDArray[np.int32], left: int, used: int, work: int
+) -> tuple[int, int, int]:
+    """Eliminate until the work or the room is spent. Gives the new `left` (nodes), `used` and `work`."""
     weight, degree, first_of_degree = graph.weight, graph.degree, graph.first_of_degree
     if left == len(weight):
         for i in range(left):
@@ -103,7 +112,7 @@ def _eliminate(graph: Graph, lists: NDArray[np.int32], left: int, used: int, wor
                 lists[used] = i
                 used += 1
         graph.length[pivot] = used - graph.start[pivot]
-    return left, used
+    return left, used, work
 
 
 @inlined

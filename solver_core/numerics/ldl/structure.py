@@ -9,8 +9,8 @@ from solver_core.numerics.arrays import Sparse
 from solver_core.numerics.jit import kernel
 from solver_core.numerics.ldl.ordering import NONE, Integers
 
-# A panel is read once for each column that it updates, so it should fit in the cache.
-WIDEST_PANEL = 32
+# Wider panels make better use of BLAS between panels, but leave more to do without it inside each.
+WIDEST_PANEL = 64
 
 
 class Structure(NamedTuple):
