@@ -32,7 +32,7 @@ def timings(family: str, nonzeros: int) -> dict[str, float]:
     problem = Problem.of(FAMILIES[family](nonzeros, 0))
 
     def set_up(threads: int) -> CpuBackend:
-        backend = CpuBackend(scale(problem), threads)
+        backend = CpuBackend(scale(problem), threads, np.float32)
         backend.restart(*backend.problem.scale(problem.origin()))
         backend.iterate(1)
         return backend

@@ -37,7 +37,9 @@ from solver_core.model.samples import sample_model
 from solver_core.numerics.arrays import Vector
 from solver_core.numerics.budget import Budget
 from solver_core.numerics.csr import Csr
+from solver_core.numerics.ldl.factorization import load_factorization_kernels
 from solver_core.numerics.least_squares import least_squares
+from solver_core.numerics.precompile import meanwhile
 from solver_core.pipeline.applicability import require_solvable
 from solver_core.pipeline.centring import exact_objective
 from solver_core.pipeline.crossover import cross_over
@@ -60,10 +62,9 @@ def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start 
     """Solve in this process. `start` takes the place of the model's own."""
     require_solvable(model, options)
     variant = Variant.of(options, devices.choose(options.device), model.quadratic is not None)
-    variant.load_kernels()
-    if options.presolve:
-        load_presolve_kernels()
-    load_finishing_kernels()
+    with meanwhile(*[load_presolve_kernels] * options.presolve):
+        variant.load_kernels()
+        load_finishing_kernels()
     budget = Budget(options.time_limit, options.iteration_limit, hooks.cancelled)
     problem = Problem.of(model)
     report = Report(model, hooks, budget)
@@ -127,10 +128,10 @@ def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start 
 def warm_up() -> None:
     """Load the CPU kernels, compiling them if this is the first time, so that no solve pays for it."""
     model = sample_model()
-    solve(model, Options(device="cpu", presolve=False))
-    load_presolve_kernels()
-    CpuBackend.load_kernels(scale(Problem.of(model)))
-    least_squares(Csr.of(model.matrix), np.zeros(model.columns), np.zeros(model.rows), 1)
+    with meanwhile(load_presolve_kernels, load_factorization_kernels):
+        solve(model, Options(device="cpu", presolve=False, step="linearized"))
+        CpuBackend.load_kernels(scale(Problem.of(model)))
+        least_squares(Csr.of(model.matrix), np.zeros(model.columns), np.zeros(model.rows), 1)
     Variant.of(Options(step="factorized"), "cpu").load_kernels()
 
 

@@ -10,15 +10,21 @@ where the second line sees the new x. The reflected point (x, y) does not conver
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
+from solver_core.backends.chains import Chains
+from solver_core.backends.trail import Trail
 from solver_core.model.problem import Box, Point
 from solver_core.model.scaled import ScaledProblem
 from solver_core.numerics.arrays import Vector
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,16 +70,19 @@ class Backend(ABC):
 
     device: str
     xp: ModuleType
+    takes_chains = False
 
     def __init__(self, problem: ScaledProblem) -> None:
         self.problem = problem
         self.cost = self.upload(problem.cost)
         self.columns = self._side(problem.columns, problem.column_factors)
         self.rows = self._side(problem.rows, problem.row_factors)
+        self.sides = self.columns, self.rows
         self.epoch_length = 0
+        self.chains: Chains | None = None  # set with the steps, if it `takes_chains`
 
     @abstractmethod
-    def upload(self, values: Vector) -> Vector:
+    def upload(self, values: NDArray[Any]) -> NDArray[Any]:
         """A host vector on the device, to be read only."""
 
     @abstractmethod
@@ -98,21 +107,33 @@ class Backend(ABC):
 
     def restart(self, x: Vector, y: Vector) -> None:
         """Begin an epoch at a point on the device, with the steps as they now stand."""
-        for side, values in ((self.columns, x), (self.rows, y)):
+
+        def place(side: Side, values: Vector) -> None:
             self.xp.copyto(side.anchor, values)
             self.xp.copyto(side.current, values)
+
+        self.on_sides(place, self.sides, (x, y))
         self.epoch_length = 0
+
+    def on_sides(self, function: Callable[..., Value], *pairs: Iterable[Any]) -> tuple[Value, Value]:
+        """As `map`, with arguments for the columns and for the rows. The two calls may run at once."""
+        of_columns, of_rows = map(function, *pairs)
+        return of_columns, of_rows
 
     def narrow(self) -> None:  # noqa: B027
         """After a check, the backend may set aside what will not move before the next."""
 
-    def share_iterated(self) -> float:
-        """Of the whole problem's work, in the last iterations."""
-        return 1.0
+    def trail(self) -> Trail | None:
+        """A new one, if the backend can extrapolate."""
+        return None
+
+    @abstractmethod
+    def iteration_seconds(self) -> float:
+        """About how long one of the last iterations took. It follows from sizes, so that runs repeat."""
 
     @abstractmethod
     def check_cost(self) -> float:
-        """About how many iterations one check costs. It follows from sizes, so that runs repeat exactly."""
+        """About how many iterations one check costs. This too follows from sizes."""
 
     def close(self) -> None:  # noqa: B027
         """Give the device's memory back."""

@@ -10,6 +10,8 @@ from solver_core.numerics.arrays import Vector
 
 # The range of a coordinate's weight.
 SOFTEST, STIFFEST = 1e-9, 1e6
+# The least iterations between two changes of the weights.
+SHORTEST_EPOCH = 20
 
 
 class Pair(NamedTuple):

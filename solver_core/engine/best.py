@@ -6,6 +6,8 @@ from solver_core.backends.base import Backend
 from solver_core.engine.check import Check
 from solver_core.model.problem import Point
 
+UNINFORMED = 1e100
+
 
 class Best:
     def __init__(self, backend: Backend) -> None:
@@ -22,6 +24,10 @@ class Best:
             backend.xp.copyto(self.y, backend.rows.candidate)
             self.error, self.iteration = check.error, check.iteration
         return better
+
+    def give_way(self) -> None:
+        """To any point that has not overflowed. The origin's errors can be small, but it tells nothing."""
+        self.error = max(self.error, UNINFORMED)
 
     def point(self) -> Point:
         return self._backend.host_point(self.x, self.y)

@@ -1,44 +1,84 @@
-"""When an epoch ends, and how often it is checked."""
+"""When an epoch ends, and how often it is checked. Each penalty rule has one of these schedules."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from solver_core.backends.base import Sums
+from solver_core.engine.check import Check
 
 SUFFICIENT_DECAY = 0.2
 NECESSARY_DECAY = 0.6
 LONG_EPOCH = 0.2
+SHORT_EPOCH = 0.025
 
-SHORTEST_BLOCK = 50
-LONGEST_BLOCK = 2000
-# Checks should take about this share of the time, but not be further apart than a share of the run so far.
-CHECK_SHARE_OF_TIME = 0.2
-BLOCK_SHARE_OF_RUN = 0.05
+# Blocks are even, so that coordinates that swing to and fro are always seen in one phase.
+PAPERS_BLOCK, FIRST_BLOCK, SHORT_BLOCK, LONGEST_BLOCK = 50, 16, 24, 2000
 
 
-class Epoch:
-    """Follows the merit from the epoch's first iteration on."""
+class Pace(NamedTuple):
+    """Checks should cost this share of the iterations, but be no further apart than that share of the run."""
 
-    def __init__(self) -> None:
-        self._first: float | None = None
-        self._previous = math.inf
+    share_of_time: float
+    share_of_run: float
 
-    def ends(self, merit: float, length: int, iterations: int) -> bool:
-        if self._first is None:
-            self._first = merit
+    def block(self, least: float, first: float, iterations: int, check_cost: float) -> float:
+        wanted = max(check_cost / self.share_of_time, least)
+        return min(wanted, first + self.share_of_run * iterations, LONGEST_BLOCK)
+
+
+# With extrapolation a check is progress in itself, and so worth more.
+PAPERS_PACE, BRISK_PACE = Pace(0.2, 0.05), Pace(0.25, 0.035)
+
+
+class Epochs(Protocol):
+    def ends(self, check: Check, length: int) -> bool:
+        """Asked once at each check, with the epoch's iterations so far."""
+
+    def block(self, length: int, iterations: int, check_cost: float) -> int:
+        """The iterations to run before the next check."""
+
+
+class ByMerit:
+    """The papers' rule, which follows the merit from the epoch's first iteration on."""
+
+    def __init__(self, merit: Callable[[Sums], float]) -> None:
+        self._merit = merit
+        self._first = self._previous = math.inf
+
+    def ends(self, check: Check, length: int) -> bool:
+        merit = self._merit(check.sums)
+        if length <= 1:
+            self._first, self._previous = merit, math.inf
             return False
         rising, self._previous = merit > self._previous, merit
         return (
             merit <= SUFFICIENT_DECAY * self._first
             or (rising and merit <= NECESSARY_DECAY * self._first)
-            or length >= LONG_EPOCH * iterations
+            or length >= LONG_EPOCH * check.iteration
         )
 
+    def block(self, length: int, iterations: int, check_cost: float) -> int:
+        blocks = max(1, int(PAPERS_PACE.block(0, 0, iterations, check_cost) / PAPERS_BLOCK))
+        return 1 if length == 0 else PAPERS_BLOCK * blocks - length % 2
 
-def block_length(epoch_length: int, iterations: int, check_cost: float) -> int:
-    """The iterations to run before the next check.
 
-    The first gives the epoch's first merit. After it the epoch's length is even at every check, so that
-    coordinates that swing to and fro are always seen in the same phase.
-    """
-    if epoch_length == 0:
-        return 1
-    wanted = min(check_cost / CHECK_SHARE_OF_TIME, BLOCK_SHARE_OF_RUN * iterations, LONGEST_BLOCK)
-    return SHORTEST_BLOCK * max(1, int(wanted / SHORTEST_BLOCK)) - epoch_length % 2
+class ByShare:
+    """An epoch is a small share of the run so far. Where restarts bring new weights, that beats any merit."""
+
+    def ends(self, check: Check, length: int) -> bool:
+        return length > 0 and length >= SHORT_EPOCH * check.iteration
+
+    def block(self, length: int, iterations: int, check_cost: float) -> int:
+        return 2 * int(BRISK_PACE.block(SHORT_BLOCK, FIRST_BLOCK, iterations, check_cost) / 2)
+
+
+class ByLength:
+    def __init__(self, length: int) -> None:
+        self.length = length
+
+    def ends(self, check: Check, length: int) -> bool:
+        return length >= self.length
+
+    def block(self, length: int, iterations: int, check_cost: float) -> int:
+        return min(self.length - length, PAPERS_BLOCK)

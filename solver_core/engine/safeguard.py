@@ -10,6 +10,8 @@ LEAST_PATIENCE = 60_000
 # A stalled run goes back to its best point if its error is this many times the best.
 RUNAWAY = 100.0
 OVERFLOWS_SURVIVED = 3
+# Extrapolation has no proof of convergence, so it ends after this many stalls, until the error falls again.
+STALLS_WITH_EXTRAPOLATION = 2
 
 
 class Safeguard:
@@ -20,15 +22,16 @@ class Safeguard:
         self._overflows = 0
         self._may_retreat = False
 
-    def stalled(self, iteration: int, best_error: float) -> bool:
-        """True once for each stall."""
+    @property
+    def may_extrapolate(self) -> bool:
+        return self.stalls < STALLS_WITH_EXTRAPOLATION
+
+    def watch(self, iteration: int, best_error: float) -> None:
         if best_error < self._wanted:
             self._wanted, self.stalls, self._may_retreat = PROGRESS * best_error, 0, False
             self._deadline = max(PATIENCE * iteration, iteration + LEAST_PATIENCE)
-        if iteration < self._deadline:
-            return False
-        self._deadline, self.stalls, self._may_retreat = 2 * iteration, self.stalls + 1, True
-        return True
+        if iteration >= self._deadline:
+            self._deadline, self.stalls, self._may_retreat = 2 * iteration, self.stalls + 1, True
 
     def survives_overflow(self) -> bool:
         """An overflow counts as a stall, a few times."""

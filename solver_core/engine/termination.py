@@ -43,26 +43,29 @@ class Termination:
         self._goal, self._backend = goal, backend
         self._refused_at, self._refused_error = -1, math.inf
         self._next_report = 0.0
+        # With no objective, zero is an optimal y, wherever the engine's has got to.
+        self._needs_duals = bool(backend.problem.cost.any()) or backend.problem.quadratic is not None
         self._next_review, self._reviewed_error = FIRST_REVIEW, math.inf
 
     def has_verdict(self, check: Check, best: Best) -> bool:
         return self._test(check, best) or self._review(check, best)
 
     def _test(self, check: Check, best: Best) -> bool:
-        error, backend = check.errors.worst, self._backend
+        errors, backend = check.errors, self._backend
+        if not self._needs_duals:
+            errors = errors._replace(dual_objective=errors.objective, dual=0.0)
+        error = errors.worst
         slack = NEAR if check.iteration > STOPPED_FALLING * best.iteration else 1.0
         due = check.iteration > RETEST_GROWTH * self._refused_at or error < RETEST_ERROR * self._refused_error
-        errors = check.errors._replace(primal=check.errors.primal / slack)
-        if errors.worst > self._goal.tolerance or not due:
+        if errors._replace(primal=errors.primal / slack).worst > self._goal.tolerance or not due:
             return False
         self._refused_at, self._refused_error = check.iteration, error
         is_ready = self._scaled_residual(check) <= ENTRY_SLACK * self._goal.tolerance
         if not is_ready and check.iteration < self._next_report:
             return False
         self._next_report = REPORT_GROWTH * check.iteration + 1
-        return self._goal.test(
-            backend.host_point(backend.columns.candidate, backend.rows.candidate), error, is_ready
-        )
+        x, y = backend.host_point(backend.columns.candidate, backend.rows.candidate)
+        return self._goal.test(Point(x, y if self._needs_duals else 0 * y), error, is_ready)
 
     def _review(self, check: Check, best: Best) -> bool:
         if check.iteration < self._next_review:
@@ -75,7 +78,7 @@ class Termination:
         """Unscaled, a row or column of tiny entries would pass the test whatever its value."""
         backend, xp = self._backend, self._backend.xp
         primal = float(check.sums.scaled_primal_residual**0.5)
-        if backend.problem.quadratic is not None:
+        if backend.problem.quadratic is not None or not self._needs_duals:
             return primal
         prices = backend.cost - backend.multiply_transposed(backend.rows.candidate)
         return max(primal, norm(prices - backend.columns.bounds.multiplier_cone(xp).project(prices, xp)))

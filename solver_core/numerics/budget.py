@@ -15,7 +15,7 @@ class Budget:
     ) -> None:
         self.iterations = 0
         self.restarts = 0
-        self.work = 0.0  # of the iterations, in nonzeros, rows and columns
+        self.work = 0.0  # the seconds that the iterations should have taken, going by their sizes
         self._began = time.monotonic()
         self._seconds = seconds
         self._iteration_limit = math.inf if iterations is None else iterations
@@ -29,6 +29,21 @@ class Budget:
     @property
     def seconds_left(self) -> float:
         return self._seconds - self.elapsed
+
+    @property
+    def limits_iterations(self) -> bool:
+        return self._iteration_limit < math.inf
+
+    def follow(self, other: "Budget") -> None:
+        """Take on what is left of another's limits."""
+        self._seconds = self.elapsed + other.seconds_left
+        self._iteration_limit = self.iterations + other._iteration_limit - other.iterations
+
+    def add(self, other: "Budget") -> None:
+        """Take over what another has counted."""
+        self.iterations, self.restarts = self.iterations + other.iterations, self.restarts + other.restarts
+        self.work += other.work
+        other.iterations, other.restarts, other.work = 0, 0, 0.0
 
     def allowed(self, iterations: int) -> int:
         """As many of `iterations` as the limit has room for."""
@@ -54,3 +69,12 @@ class Budget:
             yield
         finally:
             self._seconds = whole
+
+    @contextmanager
+    def excused(self) -> Iterator[None]:
+        """For time that is not the solve's: compiling kernels, the first time ever."""
+        began = time.monotonic()
+        try:
+            yield
+        finally:
+            self._began += time.monotonic() - began

@@ -49,6 +49,11 @@ def float_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"contract"})
 
 
+def summing_kernel(function: Function) -> Function:
+    """A float kernel that may also reorder its sums, so that they run in SIMD."""
+    return _compile(function, fastmath={"contract", "reassoc"})
+
+
 def parallel_kernel(function: Function) -> Function:
     """A kernel whose `numba.prange` loops run on threads."""
     return _compile(function, parallel=True, fastmath={"contract"})

@@ -1,6 +1,6 @@
 """Which exact finish a problem can afford, and what comes of it in the problem's own units."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, cached_property
 
@@ -11,6 +11,8 @@ from solver_core.finishing import active_set, simplex
 from solver_core.finishing.simplex import Ending
 from solver_core.model.model import Model
 from solver_core.model.problem import Box, Point, Problem
+from solver_core.numerics.budget import Budget
+from solver_core.numerics.ldl.factorization import load_factorization_kernels
 from solver_core.numerics.units import power_of_two
 from solver_core.proofs.optimality import OptimalityTest
 
@@ -19,13 +21,14 @@ SIMPLEX_WORK = 2e6
 # and a model this small gets as many as it may need.
 TINY_MODEL, TINY_WORK = 1000, 1e8
 LARGEST_TABLEAU = 2_000_000
-# The work allowed, beside that estimate; and an update's cost, in nonzeros iterated on.
-OVERRUN, UPDATE_COST = 10, 12
+# The work allowed, beside that estimate.
+OVERRUN = 10
+# At a stall, each way may take this share of the time so far.
+SHARE_OF_TIME = 0.2
+UPDATE_SECONDS, MULTIPLICATION_SECONDS, ORDERING_SECONDS = 4e-9, 1e-9, 5e-6
 RETRY_GROWTH = 4
 # The sparse factorization is always worth trying up to this many nonzeros and multiplications.
 SMALL_MODEL, FACTORIZATION_WORK = 10_000, 3e7
-# At a stall, it may take this share of the work so far. Ordering costs as much as this many iterations.
-SHARE_OF_WORK, ORDERING_COST = 0.1, 2000
 
 
 def is_tiny(problem: Problem) -> bool:
@@ -33,12 +36,12 @@ def is_tiny(problem: Problem) -> bool:
 
 
 class Finisher:
-    def __init__(self, test: OptimalityTest, interrupted: Callable[[], object]) -> None:
-        self._problem, self._spread, self._interrupted = test.problem, test.spread, interrupted
+    def __init__(self, test: OptimalityTest, budget: Budget) -> None:
+        self._problem, self._spread, self._budget = test.problem, test.spread, budget
         self._tried = 0.0  # the work of the last simplex steps that gave no verdict
 
     def is_affordable(self, spent: float) -> bool:
-        """`spent` is the work of the iterations so far, in nonzeros; 0 once a point has passed."""
+        """`spent` is the budget's `work`, or 0 once a point has passed."""
         return bool(self._simplex_work(spent) or self._factorization_work(spent))
 
     def give_up(self, spent: float) -> None:
@@ -50,7 +53,7 @@ class Finisher:
             return None
         problem, units = self._scaled
         x = problem.columns.project(np.nan_to_num(point.x / units.x, nan=0.0, posinf=0.0, neginf=0.0))
-        if (ending := simplex.finish(problem, x, work, self._interrupted, noise)) is None:
+        if (ending := simplex.finish(problem, x, work, self._budget.interruption, noise)) is None:
             return None
         ray = (
             None
@@ -62,16 +65,18 @@ class Finisher:
     def by_factorization(self, point: Point, spent: float) -> Iterator[Point]:
         if not (work := self._factorization_work(spent)):
             return
+        with self._budget.excused():
+            load_factorization_kernels()
         problem, units = self._scaled
         scaled = Point(point.x / units.x, point.y / units.y)
-        for x, y in active_set.solutions(problem, scaled, work, self._interrupted):
+        for x, y in active_set.solutions(problem, scaled, work, self._budget.interruption):
             yield Point(x * units.x, y * units.y)
 
     def _simplex_work(self, spent: float) -> float:
         rows, columns = self._problem.matrix.shape
         if self._problem.quadratic is not None or (rows + 1) * (columns + 1) > LARGEST_TABLEAU:
             return 0
-        work = max(OVERRUN * SIMPLEX_WORK, spent / UPDATE_COST)
+        work = max(OVERRUN * SIMPLEX_WORK, SHARE_OF_TIME * spent / UPDATE_SECONDS)
         if is_tiny(self._problem):
             work = max(work, TINY_WORK)
         elif OVERRUN * rows * columns * min(rows, columns) > work:
@@ -81,8 +86,8 @@ class Finisher:
     def _factorization_work(self, spent: float) -> float:
         size = self._problem.matrix.nnz + len(self._problem.cost)
         size += 0 if self._problem.quadratic is None else self._problem.quadratic.nnz
-        is_small = size <= max(SMALL_MODEL, SHARE_OF_WORK * spent / ORDERING_COST)
-        return max(FACTORIZATION_WORK, SHARE_OF_WORK * spent) if is_small else 0
+        is_small = size <= max(SMALL_MODEL, SHARE_OF_TIME * spent / ORDERING_SECONDS)
+        return max(FACTORIZATION_WORK, SHARE_OF_TIME * spent / MULTIPLICATION_SECONDS) if is_small else 0
 
     @cached_property
     def _scaled(self) -> tuple[Problem, Point]:
@@ -111,6 +116,4 @@ class Finisher:
 def load_finishing_kernels() -> None:
     """Compiling them, the first time ever, is no part of a solve's time."""
     problem = Problem.of(Model([1.0, 2.0], [[1.0, 1.0]], row_lower=1.0))
-    finisher, point = Finisher(OptimalityTest(problem), lambda: False), Point(np.ones(2), np.ones(1))
-    finisher.by_simplex(point, 0)
-    list(finisher.by_factorization(point, 0))
+    Finisher(OptimalityTest(problem), Budget(np.inf)).by_simplex(Point(np.ones(2), np.ones(1)), 0)

@@ -36,7 +36,7 @@ class Referee:
 
     @cached_property
     def _finisher(self) -> Finisher:
-        return Finisher(self.test, self._budget.interruption)
+        return Finisher(self.test, self._budget)
 
     def consider(self, point: Point) -> Assessment:
         """Test the point, and keep it if it is the best so far."""

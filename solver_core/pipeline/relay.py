@@ -1,31 +1,35 @@
-"""Running an engine to its end, with help when it stalls.
+"""Running the linearized step to its end, with the factorized step beside it when that is predicted to win.
 
-Some matrices are nearly singular in a way that no scaling removes: two columns, say, that are almost
-multiples of each other. The solution then lies far along a valley in which linearized steps crawl, and which
-a factorized step crosses at once. So at a stall, if the factor is cheap, that step gets as much work as has
-been spent so far. Its last digits are noisy, so linearized steps take its best point further. If neither
-finishes, the first run carries on where it was.
+Long chains of stores, and nearly parallel columns, put the solution far along a valley in which linearized
+steps crawl and which a factorized step crosses at once. That step takes about as many iterations on any
+model, so its cost is known from the factor's size. The linearized step's is guessed from its rate so far.
+
+The two then take turns, or run side by side if there is a spare core. Turns are measured in work, never by
+the clock, and are judged in a fixed order. So the result depends on neither the threads nor the load.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
 from solver_core.backends.base import Backend
-from solver_core.backends.cpu.steps.factorized import FactorizedBackend
 from solver_core.engine.loop import Engine, Task
 from solver_core.engine.outcome import JUDGED, Outcome
-from solver_core.model.errors import OutOfMemoryError
 from solver_core.model.problem import Point
-from solver_core.numerics.ldl.factorization import Interrupted
+from solver_core.pipeline.dual_polish import DualPolish
+from solver_core.pipeline.rival import Rival
 from solver_core.pipeline.variant import Variant
 
-# A factorized iteration's work per entry of the factor or the matrix, beside 1 for a linearized one.
-FACTORIZED_WORK = 5
-# Fewer iterations, or factorizations, than these would not get far.
-LEAST_ITERATIONS = 1000
-LEAST_FACTORIZATIONS = 50
-FINISHING_SHARE = 0.25
+# The first turn has this many seconds of work, and each further one adds this share to the work so far.
+FIRST_TURN, TURN = 0.05, 0.15
+# The linearized step is never taken to need more than this multiple of what it has had.
+LONGEST_GUESS = 2.5
+# The step that seems nearer its end gets this many times the other's time.
+FAVOUR = 4.0
+# When the factorized step is idle or down to its rounding, linearized steps start again from its point if
+# that is this much better.
+TAKEOVER = 0.01
 
 
 class Relay:
@@ -33,64 +37,71 @@ class Relay:
         self, task: Task, variant: Variant, log: Callable[[str], None], keep: Callable[[Point], object]
     ) -> None:
         self.variant = variant  # the one that gave the outcome
-        self._task, self._first, self._log = task, variant, log
-        self._factorized = replace(variant, step="factorized", device="cpu")
-        self._open = ExitStack()
-        self._helper: Engine | None = None
-        self._helper_backend: Backend | None = None
-        self._can_help = variant.may_factorize
-        self._keep_point = keep
+        self._task, self._first, self._log, self._keep_point = task, variant, log, keep
+        self._lead_backend, self._polish = ExitStack(), DualPolish(task, variant, log)
+        self._errors: list[tuple[float, float]] = []  # the lead's work and best error, after each turn
 
     def run(self, start: Point | None) -> Outcome:
         """The outcome has no point: each engine's best are handed to `keep`."""
-        with self._open:
-            engine = self._engine(self._first, self._open.enter_context(self._backend(self._first)), start)
-            while (outcome := engine.run()) is None:
-                if self._can_help and (outcome := self._help(engine)) is not None:
-                    break
-            self._keep(engine, outcome)
+        rival = Rival(self._task, replace(self._first, step="factorized", device="cpu"))
+        with self._lead_backend, closing(rival):
+            lead, taken_over = self._lead(start), math.inf
+            outcome = lead.run(FIRST_TURN if self._first.rebalances else math.inf)
+            while outcome is None:
+                self._errors.append((lead.work, lead.best.error))
+                is_spent = rival.is_idle or rival.error <= self._task.goal.tolerance
+                if is_spent and rival.error < TAKEOVER * min(lead.best.error, taken_over):
+                    self._log("The linearized step goes on from the factorized step's best point")
+                    self._keep(lead.points())
+                    lead, taken_over = self._lead(rival.points()[0]), rival.error
+                elif self._polish.is_due(lead.check) and self._polish.run(lead, self._scaled):
+                    return JUDGED
+                outcome = self._turn(lead, rival)
+            if outcome is not JUDGED and outcome.ray is None:
+                self._keep(lead.points() + rival.points())
             return outcome
 
-    def _help(self, stalled: Engine) -> Outcome | None:
-        if (iterations := self._affordable(stalled.work)) < LEAST_ITERATIONS:
-            return None
-        assert self._helper_backend is not None
-        self._log("Progress has stalled; trying the factorized step")
-        self._helper = self._helper or self._engine(self._factorized, self._helper_backend, None)
-        outcome = self._helper.run(iterations)
-        self._keep(self._helper, outcome)
-        if outcome is not None and outcome.status != "numerical_error":
-            self.variant = self._factorized
+    def _turn(self, lead: Engine, rival: Rival) -> Outcome | None:
+        budget, guess = self._task.budget, self._lead_needs()
+        work = TURN * max(budget.work, FIRST_TURN)
+        if not rival.has_begun and self._first.may_factorize and rival.is_worth_starting(guess):
+            self._log("The factorized step is predicted to be faster, and runs beside the linearized one")
+            rival.begin(lead.best.point())
+        if not rival.has_begun or rival.has_failed:
+            return lead.run(work)
+        share = FAVOUR / (1 + FAVOUR) if rival.needs() < guess else 1 / (1 + FAVOUR)
+        # Under an iteration limit, each must know how many the other has left it.
+        if side_by_side := self._first.has_spare_core and not budget.limits_iterations:
+            rival.start_turn(share * work)
+        if (outcome := lead.run((1 - share) * work)) is not None:
             return outcome
-        self._can_help = outcome is None
-        self._log("Back to the linearized step")
-        with self._backend(self._first) as backend:
-            finisher = self._engine(self._first, backend, self._helper.best.point())
-            outcome = finisher.run(FINISHING_SHARE * stalled.iterations)
-            self._keep(finisher, outcome)
-        return None if outcome is None or outcome.status == "numerical_error" else outcome
+        if not side_by_side:
+            rival.start_turn(share * work)
+        if (outcome := rival.end_turn()) is not None:
+            self.variant = rival.variant
+        return outcome
 
-    def _affordable(self, spent: float) -> float:
-        """How many factorized iterations cost as much as `spent` linearized ones."""
-        try:
-            backend = self._helper_backend or self._open.enter_context(self._backend(self._factorized))
-            assert isinstance(backend, FactorizedBackend)
-            self._helper_backend, factorization = backend, backend.factorization
-        except (OutOfMemoryError, Interrupted):
-            self._can_help = False
-            return 0
-        size = self._task.problem.matrix.nnz + sum(self._task.problem.matrix.shape)
-        if spent * size < LEAST_FACTORIZATIONS * factorization.multiplications:
-            return 0
-        return float(spent * size / (FACTORIZED_WORK * (factorization.entries + size)))
+    def _lead_needs(self) -> float:
+        """Going by how fast its error fell in the second half of its run."""
+        work, error = self._errors[-1] if self._errors else (0.0, math.inf)
+        then, earlier = next(
+            (pair for pair in reversed(self._errors) if pair[0] <= work / 2), (0.0, math.inf)
+        )
+        if not 0 < error < earlier:
+            return LONGEST_GUESS * work
+        halves = math.log(max(error / self._task.goal.tolerance, 10.0)) / math.log(earlier / error)
+        return min(halves * (work - then), LONGEST_GUESS * work)
 
-    def _engine(self, variant: Variant, backend: Backend, start: Point | None) -> Engine:
-        return Engine(self._task, backend, variant.penalty_rule(backend), start)
+    def _lead(self, start: Point | None) -> Engine:
+        self._lead_backend.close()
+        self._errors.clear()
+        task, variant = self._task, self._first
+        backend: Backend = self._lead_backend.enter_context(
+            closing(variant.backend(task.problem, task.budget.interruption))
+        )
+        self._scaled = backend.problem
+        return Engine(task, backend, variant.penalty_rule(backend), start)
 
-    def _backend(self, variant: Variant) -> closing[Backend]:
-        return closing(variant.backend(self._task.problem, self._task.budget.interruption))
-
-    def _keep(self, engine: Engine, outcome: Outcome | None) -> None:
-        if outcome is None or (outcome is not JUDGED and outcome.ray is None):
-            for point in engine.points():
-                self._keep_point(point)
+    def _keep(self, points: list[Point]) -> None:
+        for point in points:
+            self._keep_point(point)

@@ -3,8 +3,11 @@
 Every verdict that leaves here is the referee's, and has been tested on the original problem.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from solver_core.engine.loop import Task
 from solver_core.engine.outcome import JUDGED, Outcome
@@ -26,6 +29,8 @@ from solver_core.proofs.optimality import Assessment
 
 # Stopped at this share of the time left, presolve keeps the reductions that it has made.
 PRESOLVE_SHARE_OF_TIME = 0.25
+# From this many nonzeros, a spare core sets up the test of optimality while presolve runs.
+WORTH_A_THREAD = 100_000
 
 
 class Answer(NamedTuple):
@@ -84,7 +89,12 @@ class Stages:
         if not self._options.presolve:
             return Original(referee.problem)
         began = self._budget.elapsed
-        with self._budget.at_most(PRESOLVE_SHARE_OF_TIME * self._budget.seconds_left):
+        with (
+            ThreadPoolExecutor(1) as helper,
+            self._budget.at_most(PRESOLVE_SHARE_OF_TIME * self._budget.seconds_left),
+        ):
+            if self._variant.has_spare_core and referee.problem.matrix.nnz >= WORTH_A_THREAD:
+                helper.submit(np.errstate(all="ignore")(lambda: referee.test))
             found = presolve(referee.problem, self._budget.interruption)
         self.presolve_seconds += (seconds := self._budget.elapsed - began)
         self._report.presolve(found, seconds)

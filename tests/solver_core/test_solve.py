@@ -149,3 +149,23 @@ def test_a_result_survives_json_and_answers_by_name():
         (6, 1.5, 18)
     )
     assert result.basis.rows == ("basic", "upper", "upper")
+
+
+def test_a_model_with_no_objective_is_optimal_as_soon_as_it_is_feasible():
+    model = with_costs(random_lp(3, rows=60, columns=90), np.zeros(90))
+    result = solved(model, step="linearized", presolve=False)
+    assert not result.row_duals.any()
+    assert_proven(model, result)
+
+
+def test_a_limit_returns_the_progress_made_though_the_origin_has_smaller_errors():
+    """One small cost beside large duals: the dual residual is far above the origin's for a long time."""
+    random = np.random.default_rng(0)
+    matrix = random.uniform(0, 1, (40, 60)) * 10 ** random.uniform(-3, 3, 60)
+    matrix = np.block([[matrix, np.zeros((40, 1))], [1e6 * matrix.sum(axis=0), -1]])
+    model = Model(
+        np.append(np.zeros(60), 1), matrix, row_lower=[*np.ones(40), 0], row_upper=[None] * 40 + [0]
+    )
+    result = solved(model, presolve=False, step="linearized", iteration_limit=32)
+    assert (result.status, result.residuals.dual > 1) == ("iteration_limit", True)
+    assert result.x.any()

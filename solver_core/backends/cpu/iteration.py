@@ -6,8 +6,8 @@ import numpy as np
 from numba import prange
 from numpy.typing import NDArray
 
-from solver_core.backends.cpu.packing import LANES
-from solver_core.numerics.arrays import Vector
+from solver_core.backends.chains import PIECE
+from solver_core.backends.cpu.packing import LANES, Floats, Half
 from solver_core.numerics.jit import float_kernel, inlined, parallel_kernel
 from solver_core.numerics.prefetch import prefetch
 
@@ -15,45 +15,42 @@ TILE = 64  # slices
 # A matrix of this many entries comes from memory, and is asked for this many entries ahead.
 STREAMED = 200_000
 AHEAD = np.uint64(256)
+# In place of the pull of a row that is on a chain. No other equals it, short of an overflow.
+ON_CHAIN = np.float32(-np.finfo(np.float32).max)
 ONE, TWO, THREE, WIDTH = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(LANES)
 
 Slice: TypeAlias = Any  # its number, as int64: a plain 0 would be a literal type, and compile the sweep twice
 
 
-class Half(NamedTuple):
-    """All that half an iteration needs, in packed order: the columns' half or the rows'.
+class Linked(NamedTuple):
+    """The rows on chains, in their order, with `M = L D L'`."""
 
-    It begins with the fields of `Packed`, because Numba cannot hand a nested tuple to threads.
-    """
-
-    starts: NDArray[np.uint32]
-    indices: NDArray[np.uint32]
-    values: Vector
-    short_slices: int
-    current: Vector
-    total: Vector  # of the steps' end points, w_bar
-    steps: Vector
-    lower: Vector
-    upper: Vector
-    cost: Vector  # of the columns; empty for the rows
+    positions: NDArray[np.uint32]  # among the packed rows
+    multipliers: Floats  # of L, between each row and the next
+    inverse_pivots: Floats
+    current: Floats
+    total: Floats
 
 
 @float_kernel
-def iterate(columns: Half, rows: Half, count: int) -> None:
-    products = np.empty(TILE * LANES)
+def iterate(columns: Half, rows: Half, linked: Linked, count: int) -> None:
+    products = np.empty(TILE * LANES, columns.current.dtype)
     for _ in range(count):
         _sweep(columns, rows.current, products, np.int64(0), len(columns.starts) - 1)
         _sweep(rows, columns.current, products, np.int64(0), len(rows.starts) - 1)
+        _step_along_chains(linked, rows.current, products, np.int64(0), len(linked.total))
 
 
 @parallel_kernel
 def iterate_on_threads(
     columns: Half,
     rows: Half,
+    linked: Linked,
     count: int,
     column_cuts: NDArray[np.int64],
     row_cuts: NDArray[np.int64],
-    products: Vector,
+    chain_cuts: NDArray[np.int64],
+    products: Floats,
 ) -> None:
     """The same numbers as `iterate`, bit for bit. Thread t has the slices `cuts[t] : cuts[t + 1]`."""
     for _ in range(count):
@@ -61,12 +58,15 @@ def iterate_on_threads(
             _sweep(columns, rows.current, products[t], column_cuts[t], column_cuts[t + 1])
         for t in prange(len(products)):
             _sweep(rows, columns.current, products[t], row_cuts[t], row_cuts[t + 1])
+        if len(linked.total):
+            for t in prange(len(products)):
+                _step_along_chains(linked, rows.current, products[t], chain_cuts[t], chain_cuts[t + 1])
 
 
 @float_kernel
-def _sweep(half: Half, across: Vector, products: Vector, first: Slice, last: Slice) -> None:
+def _sweep(half: Half, across: Floats, products: Floats, first: Slice, last: Slice) -> None:
     starts, indices, values, short_slices = half[:4]
-    streamed = len(values) >= STREAMED
+    streamed, zero = len(values) >= STREAMED, values.dtype.type(0)
     while first < last:
         short = first < short_slices
         end = min(first + TILE, last, short_slices if short else last)
@@ -75,7 +75,7 @@ def _sweep(half: Half, across: Vector, products: Vector, first: Slice, last: Sli
         for s in range(np.uint64(first), np.uint64(end)):
             if streamed:
                 _prefetch_update(half, offset + size)
-            a = b = c = d = 0.0
+            a = b = c = d = zero
             k, stop = WIDTH * starts[s], WIDTH * starts[s + ONE]
             while k < stop:
                 a += values[k] * across[indices[k]]
@@ -93,42 +93,57 @@ def _sweep(half: Half, across: Vector, products: Vector, first: Slice, last: Sli
             else:
                 products[size] = (a + b) + (c + d)
                 size += ONE
-        if len(half.cost):
+        if half.is_columns:
             _update_columns(half, products, offset, size)
         else:
             _update_rows(half, products, offset, size)
         first = end
 
 
+@float_kernel
+def _step_along_chains(linked: Linked, packed: Floats, scratch: Floats, first: Slice, last: Slice) -> None:
+    """y_bar = y + M^-1 (b - Ax);  y <- 2 y_bar - y. The rows' half has left the residuals in `packed`."""
+    positions, multipliers, inverse_pivots, y, total = linked
+    for piece in range(first, last, PIECE):
+        start, size, carried = np.uint64(piece), np.uint64(min(PIECE, last - piece)), y.dtype.type(0)
+        for t in range(size):
+            value = packed[positions[start + t]] - carried
+            scratch[t], carried = value * inverse_pivots[start + t], value * multipliers[start + t]
+        step = y.dtype.type(0)
+        for back in range(size):
+            place = start + size - ONE - back
+            step = scratch[place - start] - multipliers[place] * step
+            total[place] += y[place] + step
+            packed[positions[place]] = y[place] = y[place] + (step + step)
+
+
 @inlined
 def _prefetch_update(half: Half, position: np.uint64) -> None:
     prefetch(half.current, position)
     prefetch(half.total, position)
-    prefetch(half.steps, position)
     prefetch(half.lower, position)
     prefetch(half.upper, position)
-    prefetch(half.cost, position)
+    prefetch(half.pull, position)
 
 
 @inlined
-def _update_columns(half: Half, products: Vector, offset: np.uint64, size: np.uint64) -> None:
-    """x_bar = clip(x + tau (A'y - c), l, u);  x <- 2 x_bar - x"""
-    x, total, tau, lower, upper, cost = half[4:]
+def _update_columns(half: Half, products: Floats, offset: np.uint64, size: np.uint64) -> None:
+    """x_bar = clip(x + tau (A'y - c), l, u);  x <- 2 x_bar - x. In packed units every step is 1."""
+    x, total, lower, upper, pull = half[4:9]
     for k in range(size):
         j = offset + k
-        x_bar = min(max(x[j] + tau[j] * (products[k] - cost[j]), lower[j]), upper[j])
+        x_bar = min(max(x[j] + (products[k] + pull[j]), lower[j]), upper[j])
         total[j] += x_bar
-        x[j] = 2 * x_bar - x[j]
+        x[j] = x_bar + x_bar - x[j]
 
 
 @inlined
-def _update_rows(half: Half, products: Vector, offset: np.uint64, size: np.uint64) -> None:
+def _update_rows(half: Half, products: Floats, offset: np.uint64, size: np.uint64) -> None:
     """y_bar = clip(0, y + eta (L - Ax), y + eta (U - Ax));  y <- 2 y_bar - y"""
-    y, total, eta, lower, upper, _ = half[4:]
+    y, total, lower, upper, pull = half[4:9]
     for k in range(size):
         i = offset + k
-        y_bar = min(
-            max(y[i] + eta[i] * (lower[i] - products[k]), 0.0), y[i] + eta[i] * (upper[i] - products[k])
-        )
+        least = lower[i] - products[k]
+        y_bar = min(max(y[i] + least, pull[i]), y[i] + (upper[i] - products[k]))
         total[i] += y_bar
-        y[i] = 2 * y_bar - y[i]
+        y[i] = least if pull[i] == ON_CHAIN else y_bar + y_bar - y[i]

@@ -1,11 +1,14 @@
-"""A compact copy of part of a matrix, laid out for the iteration kernel.
+"""A compact copy of part of the problem, laid out for the iteration kernel.
 
 Rows are sorted by length, so that the processor predicts every loop's end, and are stored four entries to a
 step, so that it has four independent sums to work on. Four short rows share a slice, one lane each. A long
 row is a slice by itself, spread over the lanes. Padding is a zero times entry 0.
+
+Each coordinate is measured from where it stood at packing, in units of the root of its step. The residuals
+at that point are worked out in double precision, so the moves from it need only single precision.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,26 +20,37 @@ from solver_core.numerics.jit import kernel
 LANES = 4
 LONG_ROW = 32
 ABSENT = -1
+# Moves are multiplied by this, which keeps small ones clear of the slow subnormal numbers.
+MAGNIFIED = 2.0**20
 
 Positions = NDArray[np.int32]
+Floats = NDArray[Any]  # in single or double precision
 
 
-class Packed(NamedTuple):
-    """Slice s has the steps `starts[s] : starts[s + 1]`. The first `short_slices` hold four rows each."""
+class Half(NamedTuple):
+    """All that half an iteration needs, in packed order: the columns' half or the rows'.
+
+    Slice s has the steps `starts[s] : starts[s + 1]`. The first `short_slices` hold four rows each.
+    """
 
     starts: NDArray[np.uint32]
     indices: NDArray[np.uint32]
-    values: Vector
+    values: Floats
     short_slices: int
+    current: Floats
+    total: Floats  # of the steps' end points, w_bar
+    lower: Floats  # of a row, less its activity
+    upper: Floats
+    pull: Floats  # A'y - c of a column, and -y of a row
+    is_columns: bool
 
 
-class Order(NamedTuple):
-    """Which rows are packed, and where."""
+class Frame(NamedTuple):
+    """How the columns or the rows are packed."""
 
-    members: Positions  # the row at each position; ABSENT where the last short slice is padded
-    positions: Positions  # the position of each row, or ABSENT
-    starts: NDArray[np.uint32]
-    short_slices: int
+    positions: Positions  # of each, or ABSENT
+    origin: Vector
+    units: Vector
 
 
 @kernel
@@ -54,71 +68,90 @@ def count_kept(matrix: Csr, kept: NDArray[np.bool_], kept_across: NDArray[np.boo
     return lengths
 
 
+def laid_out(lengths: Positions, precision: type[np.floating[Any]], is_columns: bool) -> Half:
+    """An empty half for rows of these lengths, which give way to the rows' positions."""
+    counts = np.zeros(LONG_ROW + 1, np.int64)
+    _count_by_length(lengths, counts)
+    short_slices, long_rows = -(-int(counts[:-1].sum()) // LANES), int(counts[-1])
+    next_positions, starts = np.cumsum(counts) - counts, np.zeros(short_slices + long_rows + 1, np.uint32)
+    next_positions[-1] = LANES * short_slices
+    _place(lengths, next_positions, short_slices, starts)
+    # NumPy asks the system for huge pages, and Numba does not. In one block, the vectors get them sooner.
+    size = LANES * int(np.cumsum(starts, out=starts)[-1])
+    current, total, lower, upper, pull = np.zeros((5, LANES * short_slices + long_rows), precision)
+    entries = np.zeros(size, np.uint32), np.zeros(size, precision)
+    return Half(starts, *entries, short_slices, current, total, lower, upper, pull, is_columns)
+
+
 @kernel
-def sort_by_length(lengths: Positions) -> Order:
-    """A stable counting sort, so that neighbouring rows stay near each other."""
-    next_position = np.zeros(LONG_ROW + 1, np.int64)
+def _count_by_length(lengths: Positions, counts: NDArray[np.int64]) -> None:
     for length in lengths:
         if length != ABSENT:
-            next_position[min(length, LONG_ROW)] += 1
-    long_rows, short_rows = next_position[LONG_ROW], 0
-    for length in range(LONG_ROW):
-        short_rows, next_position[length] = short_rows + next_position[length], short_rows
-    short_slices = (short_rows + LANES - 1) // LANES
-    next_position[LONG_ROW] = first_long = short_slices * LANES
-
-    members = np.empty(first_long + long_rows, np.int32)
-    for position in range(short_rows, first_long):
-        members[position] = ABSENT
-    positions = np.empty(len(lengths), np.int32)
-    starts = np.zeros(short_slices + long_rows + 1, np.uint32)
-    for i in range(len(lengths)):
-        length = lengths[i]
-        positions[i] = ABSENT
-        if length == ABSENT:
-            continue
-        position = next_position[min(length, LONG_ROW)]
-        next_position[min(length, LONG_ROW)] += 1
-        members[position], positions[i] = i, position
-        if position < first_long:
-            starts[position // LANES + 1] = max(length, starts[position // LANES + 1])
-        else:
-            starts[short_slices + position - first_long + 1] = (length + LANES - 1) // LANES
-    for s in range(1, len(starts)):
-        starts[s] += starts[s - 1]
-    return Order(members, positions, starts, short_slices)
-
-
-def pack(matrix: Csr, order: Order, positions_across: Positions, across: Vector, rest: Vector) -> Packed:
-    """Copy the ordered rows. `rest` receives each one's product with the part of `across` left out."""
-    # NumPy asks the system for huge pages, and Numba does not.
-    size = LANES * int(order.starts[-1])
-    packed = Packed(order.starts, np.zeros(size, np.uint32), np.zeros(size), order.short_slices)
-    _fill(matrix, order, positions_across, across, rest, packed)
-    return packed
+            counts[min(length, LONG_ROW)] += 1
 
 
 @kernel
-def _fill(
-    matrix: Csr, order: Order, positions_across: Positions, across: Vector, rest: Vector, packed: Packed
+def _place(
+    lengths: Positions, next_positions: NDArray[np.int64], short_slices: int, steps: NDArray[np.uint32]
 ) -> None:
+    """A stable counting sort, so that neighbouring rows stay near each other. `steps[s + 1]` is slice s's."""
+    for i in range(len(lengths)):
+        length = lengths[i]
+        if length == ABSENT:
+            continue
+        position = lengths[i] = next_positions[min(length, LONG_ROW)]
+        next_positions[min(length, LONG_ROW)] += 1
+        if length < LONG_ROW:
+            steps[position // LANES + 1] = max(length, steps[position // LANES + 1])
+        else:
+            steps[position - (LANES - 1) * short_slices + 1] = (length + LANES - 1) // LANES
+
+
+@kernel
+def fill(
+    matrix: Csr, lower: Vector, upper: Vector, cost: Vector, own: Frame, across: Frame, half: Half,
+    first: int, last: int,
+) -> None:  # fmt: skip
+    """Rows `first : last`. What is left out stands still, and shows only in the products at the origin."""
     starts, indices, values = matrix
-    packed_indices, packed_values = packed.indices, packed.values
-    first_long = order.short_slices * LANES
-    for position in range(len(order.members)):
-        i = order.members[position]
-        if i == ABSENT:
+    first_long, one = half.short_slices * LANES, np.uint64(1)
+    for i in range(np.uint64(first), np.uint64(last)):
+        position = own.positions[i]
+        if position == ABSENT:
             continue
         if position < first_long:
-            slot, stride = LANES * np.int64(order.starts[position // LANES]) + position % LANES, LANES
+            slot = np.uint64(LANES * np.int64(half.starts[np.uint64(position // LANES)]) + position % LANES)
         else:
-            slot, stride = LANES * np.int64(order.starts[order.short_slices + position - first_long]), 1
-        left_out = 0.0
-        for k in range(starts[i], starts[i + 1]):
-            target = positions_across[indices[k]]
-            if target == ABSENT:
-                left_out += values[k] * across[indices[k]]
-            else:
-                packed_indices[slot], packed_values[slot] = target, values[k]
+            slot = np.uint64(LANES * np.int64(half.starts[half.short_slices + position - first_long]))
+        unit, product, stride = own.units[i], 0.0, np.uint64(LANES if position < first_long else 1)
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + one])):
+            j = indices[k]
+            product += values[k] * across.origin[j]
+            if across.positions[j] != ABSENT:
+                # The brackets give both halves the same rounding, so that one is the other's transpose.
+                half.indices[slot], half.values[slot] = (
+                    across.positions[j],
+                    values[k] * (unit * across.units[j]),
+                )
                 slot += stride
-        rest[position] = left_out
+        place, up, down = np.uint64(position), MAGNIFIED * unit, MAGNIFIED / unit
+        if half.is_columns:
+            half.lower[place], half.upper[place] = (
+                (lower[i] - own.origin[i]) * down,
+                (upper[i] - own.origin[i]) * down,
+            )
+            half.pull[place] = (product - cost[i]) * up
+        else:
+            half.lower[place], half.upper[place] = (lower[i] - product) * up, (upper[i] - product) * up
+            half.pull[place] = -own.origin[i] * down
+
+
+@kernel
+def unpack(half: Half, frame: Frame, count: int, anchor: Vector, current: Vector, total: Vector) -> None:
+    """The outcome of `count` iterations. `total` is the epoch's sum of (w_bar - anchor)."""
+    for i in range(len(total)):
+        total[i] += count * (frame.origin[i] - anchor[i])
+        if frame.positions[i] != ABSENT:
+            place, unit = np.uint64(frame.positions[i]), frame.units[i] * (1 / MAGNIFIED)
+            total[i] += unit * half.total[place]
+            current[i], half.total[place] = frame.origin[i] + unit * half.current[place], 0.0

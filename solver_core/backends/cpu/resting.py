@@ -4,14 +4,21 @@ A column rests on a bound when its price holds it there by more than a margin; a
 slack exceeds one. The margin is a multiple of how much the price or activity has lately changed in a block.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from solver_core.backends.base import Side
 from solver_core.numerics.arrays import Mask, Vector
 from solver_core.numerics.jit import kernel
 
-MARGIN_FACTOR = 2.5
+MARGIN_FACTOR = 3.0
 MARGIN_DECAY = 0.7
+
+
+class Forecast(NamedTuple):
+    moving: Mask
+    must_wake: bool  # whether a line that rests would move even with no margin
 
 
 class Watch:
@@ -31,22 +38,24 @@ class Watch:
     def jump_to(self, product: Vector) -> None:
         np.copyto(self._latest, product)
 
-    def moving_columns(self, side: Side, cost: Vector, at_candidate: Vector) -> Mask:
-        return _moving_columns(
-            side.current, side.steps, *side.bounds, cost, self._latest, at_candidate, self._margins
+    def columns(self, side: Side, at_candidate: Vector, cost: Vector) -> Forecast:
+        moving, products = np.empty_like(self.awake), (self._latest, at_candidate, self._margins)
+        return Forecast(
+            moving,
+            _moving_columns(side.current, side.steps, *side.bounds, cost, *products, self.awake, moving),
         )
 
-    def moving_rows(self, side: Side, at_candidate: Vector) -> Mask:
-        return _moving_rows(side.current, side.steps, *side.bounds, self._latest, at_candidate, self._margins)
+    def rows(self, side: Side, at_candidate: Vector) -> Forecast:
+        moving, products = np.empty_like(self.awake), (self._latest, at_candidate, self._margins)
+        return Forecast(
+            moving, _moving_rows(side.current, side.steps, *side.bounds, *products, self.awake, moving)
+        )
 
 
-def settle_columns(side: Side, awake: Mask) -> None:
-    """A reflected column swings about the bound that holds it; stop the swing."""
-    _settle_columns(side.current, *side.bounds, awake)
-
-
-def settle_rows(side: Side, awake: Mask) -> None:
-    np.multiply(side.current, awake, out=side.current)
+def settle(columns: Side, rows: Side, awake_columns: Mask, awake_rows: Mask) -> None:
+    """A reflected coordinate swings about the bound that holds it; stop the swing."""
+    _settle_columns(columns.current, *columns.bounds, awake_columns)
+    np.multiply(rows.current, awake_rows, out=rows.current)
 
 
 @kernel
@@ -67,40 +76,31 @@ def _observe(
 
 @kernel
 def _moving_columns(
-    x: Vector,
-    tau: Vector,
-    lower: Vector,
-    upper: Vector,
-    cost: Vector,
-    latest: Vector,
-    mean: Vector,
-    margins: Vector,
-) -> Mask:
-    moving = np.empty(len(x), np.bool_)
+    x: Vector, tau: Vector, lower: Vector, upper: Vector, cost: Vector,
+    latest: Vector, mean: Vector, margins: Vector, awake: Mask, moving: Mask,
+) -> bool:  # fmt: skip
+    woken = 0
     for j in range(len(x)):
-        down = cost[j] - max(latest[j], mean[j]) - margins[j]
-        up = min(latest[j], mean[j]) - cost[j] - margins[j]
+        down, up = cost[j] - max(latest[j], mean[j]), min(latest[j], mean[j]) - cost[j]
         below, above = abs(x[j] - lower[j]), abs(upper[j] - x[j])
-        held = tau[j] * (down if below <= above else up) > min(below, above)
-        moving[j] = not (held | (lower[j] == upper[j]))
-    return moving
+        excess, is_fixed = min(below, above) - tau[j] * (down if below <= above else up), lower[j] == upper[j]
+        moving[j] = not ((excess + tau[j] * margins[j] < 0) | is_fixed)
+        woken += not (awake[j] | is_fixed | (excess < 0))
+    return woken > 0
 
 
 @kernel
 def _moving_rows(
-    y: Vector,
-    eta: Vector,
-    lower: Vector,
-    upper: Vector,
-    latest: Vector,
-    mean: Vector,
-    margins: Vector,
-) -> Mask:
-    moving = np.empty(len(y), np.bool_)
+    y: Vector, eta: Vector, lower: Vector, upper: Vector,
+    latest: Vector, mean: Vector, margins: Vector, awake: Mask, moving: Mask,
+) -> bool:  # fmt: skip
+    woken = 0
     for i in range(len(y)):
-        slack = min(min(latest[i], mean[i]) - lower[i], upper[i] - max(latest[i], mean[i])) - margins[i]
-        moving[i] = not eta[i] * slack > abs(y[i])
-    return moving
+        slack = min(min(latest[i], mean[i]) - lower[i], upper[i] - max(latest[i], mean[i]))
+        excess = abs(y[i]) - eta[i] * slack
+        moving[i] = not excess + eta[i] * margins[i] < 0
+        woken += not (awake[i] | (excess < 0))
+    return woken > 0
 
 
 @kernel

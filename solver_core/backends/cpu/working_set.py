@@ -1,107 +1,90 @@
 """The rows and columns that are iterated on, as a compact problem of their own."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from solver_core.backends.base import Side
-from solver_core.backends.cpu.iteration import Half
-from solver_core.backends.cpu.packing import (
-    ABSENT,
-    LANES,
-    Order,
-    Packed,
-    Positions,
-    count_kept,
-    pack,
-    sort_by_length,
-)
-from solver_core.model.scaled import ScaledProblem
+from solver_core.backends.base import Backend, Side
+from solver_core.backends.chains import NO_CHAINS, PIECE, Chains
+from solver_core.backends.cpu.iteration import ON_CHAIN, Linked
+from solver_core.backends.cpu.packing import LANES, Frame, Half, count_kept, fill, laid_out, unpack
 from solver_core.numerics.arrays import Mask, Vector
+from solver_core.numerics.csr import Csr
 from solver_core.numerics.jit import kernel
 
-# A row's update costs about as much as this many nonzeros.
-ROW_WORK = 2
+# A row's update costs about as much as this many nonzeros, and one on a chain this much more.
+ROW_WORK, CHAIN_WORK = 2, 5
+# In roundings. Steps are shortened by this, since a matrix rounded to a norm above 1 would diverge.
+MARGIN = 8
+
+OverRows = Callable[[Csr, Callable[[int, int], None]], None]
 
 
 class WorkingSet:
-    """The rest stands still: its columns shift the rows' bounds, and its rows have no multiplier."""
+    """From the backend's current point, with its steps as they stand. The rest stands still."""
 
     def __init__(
-        self, problem: ScaledProblem, columns: Side, rows: Side, awake_columns: Mask, awake_rows: Mask
+        self,
+        backend: Backend,
+        awake: tuple[Mask, Mask],
+        precision: type[np.floating[Any]],
+        over_rows: OverRows,
     ) -> None:
-        self._sides = columns, rows
-        self._orders = column_order, row_order = (
-            sort_by_length(count_kept(problem.by_column, awake_columns, awake_rows)),
-            sort_by_length(count_kept(problem.by_row, awake_rows, awake_columns)),
+        problem, self._backend = backend.problem, backend
+        matrices, shortened = (problem.by_column, problem.by_row), 1 - MARGIN * float(np.finfo(precision).eps)
+
+        def lay_out(matrix: Csr, side: Side, own: Mask, across: Mask) -> tuple[Half, Frame]:
+            positions, units = count_kept(matrix, own, across), np.sqrt(side.steps)
+            half = laid_out(positions, precision, side is backend.columns)
+            return half, Frame(positions, side.current.copy(), np.multiply(units, shortened, out=units))
+
+        halves, self._frames = zip(
+            *backend.on_sides(lay_out, matrices, backend.sides, awake, awake[::-1]), strict=True
         )
-        prices, activities = np.zeros(len(column_order.members)), np.zeros(len(row_order.members))
-        by_column = pack(problem.by_column, column_order, row_order.positions, rows.current, prices)
-        by_row = pack(problem.by_row, row_order, column_order.positions, columns.current, activities)
-        self.columns = _half(by_column, columns, column_order, 0.0)
-        _gather(problem.cost, column_order.members, 0.0, self.columns.cost)
-        self.columns.cost[:] -= prices
-        self.rows = _half(by_row, rows, row_order, activities)._replace(cost=np.empty(0))
-        self.work = sum(len(half.values) + ROW_WORK * len(half.current) for half in self._halves)
-        self.load()
-
-    @property
-    def _halves(self) -> tuple[Half, Half]:
-        return self.columns, self.rows
-
-    def load(self) -> None:
-        """Take the point and the steps from the whole problem, after a restart has changed them."""
-        for half, side, order in zip(self._halves, self._sides, self._orders, strict=True):
-            _gather(side.current, order.members, 0.0, half.current)
-            _gather(side.steps, order.members, 1.0, half.steps)
+        for own, (matrix, side) in enumerate(zip(matrices, backend.sides, strict=True)):
+            frames = self._frames[own], self._frames[1 - own]
+            over_rows(matrix, partial(fill, matrix, *side.bounds, problem.cost, *frames, halves[own]))
+        self.columns: Half = halves[0]
+        self.rows: Half = halves[1]
+        self.linked = _linked(backend.chains or NO_CHAINS, self._frames[1], self.rows)
+        self.work = sum(len(half.values) + ROW_WORK * len(half.current) for half in halves)
+        self.work += CHAIN_WORK * len(self.linked.total)
 
     def store(self, totals: tuple[Vector, Vector], count: int) -> None:
         """Give back the outcome of `count` iterations. `totals` are sums of (w_bar - anchor)."""
-        for half, side, order, total in zip(self._halves, self._sides, self._orders, totals, strict=True):
-            _scatter(half.current, half.total, order.positions, count, side.anchor, side.current, total)
+        self.rows.total[self.linked.positions] = self.linked.total
+        self.linked.total.fill(0.0)
+        self._backend.on_sides(
+            lambda half, frame, side, total: unpack(half, frame, count, side.anchor, side.current, total),
+            (self.columns, self.rows), self._frames, self._backend.sides, totals,
+        )  # fmt: skip
 
     def cuts(self, parts: int) -> list[NDArray[np.int64]]:
-        """For each half, the slices at which to cut it into parts of equal work."""
+        """Where to cut each half's slices, and the chains, into parts of equal work."""
         cuts = []
-        for half in self._halves:
-            starts, short_slices = half.starts, half.short_slices
-            work = (
-                starts
-                + ROW_WORK * np.minimum(np.arange(len(starts)), short_slices)
-                + np.arange(len(starts)) / LANES
-            )
+        for half in (self.columns, self.rows):
+            slices = np.arange(len(half.starts))
+            work = half.starts + ROW_WORK * np.minimum(slices, half.short_slices) + slices / LANES
             cuts.append(np.searchsorted(work, np.linspace(0, work[-1], parts + 1)).astype(np.int64))
-        return cuts
+        pieces = np.linspace(0, -(-len(self.linked.total) // PIECE), parts + 1).astype(np.int64)
+        return [*cuts, np.minimum(PIECE * pieces, len(self.linked.total))]
 
 
-def _half(matrix: Packed, side: Side, order: Order, shift: Vector | float) -> Half:
-    """The vectors share one block, so that they get huge pages sooner."""
-    current, total, steps, lower, upper, cost = np.zeros((6, len(order.members)))
-    for bound, packed in zip(side.bounds, (lower, upper), strict=True):
-        _gather(bound, order.members, 0.0, packed)
-        packed -= shift
-    return Half(*matrix, current, total, steps, lower, upper, cost)
-
-
-@kernel
-def _gather(values: Vector, members: Positions, padding: float, gathered: Vector) -> None:
-    for position in range(len(members)):
-        gathered[position] = padding if members[position] == ABSENT else values[members[position]]
+def _linked(chains: Chains, frame: Frame, rows: Half) -> Linked:
+    positions = frame.positions[chains.rows].view(np.uint32)
+    linked = Linked(positions, *np.zeros((4, len(positions)), rows.current.dtype))
+    _factorize(chains, linked)
+    rows.pull[positions] = ON_CHAIN
+    return linked
 
 
 @kernel
-def _scatter(
-    packed: Vector,
-    packed_total: Vector,
-    positions: Positions,
-    count: int,
-    anchor: Vector,
-    current: Vector,
-    total: Vector,
-) -> None:
-    for i in range(len(positions)):
-        position = positions[i]
-        if position == ABSENT:
-            total[i] += count * (current[i] - anchor[i])
-        else:
-            total[i] += packed_total[position] - count * anchor[i]
-            current[i], packed_total[position] = packed[position], 0.0
+def _factorize(chains: Chains, linked: Linked) -> None:
+    carried = 0.0
+    for t in range(len(chains.rows)):
+        inverse = 1 / (chains.diagonal[t] - carried)
+        linked.inverse_pivots[t], linked.multipliers[t] = inverse, chains.beside[t] * inverse
+        carried = chains.beside[t] ** 2 * inverse

@@ -6,9 +6,11 @@ from contextlib import closing
 import numpy as np
 
 from solver_core.backends.base import Backend
+from solver_core.backends.chains import PIECE, Chains
 from solver_core.backends.cpu.backend import CpuBackend
 from solver_core.backends.cpu.steps.linearized import LinearizedBackend
 from solver_core.backends.cuda.backend import CudaBackend
+from solver_core.backends.trail import MEMORY
 from solver_core.model.errors import DeviceError
 from solver_core.model.methods import EPR, Method
 from solver_core.model.scaled import ScaledProblem
@@ -50,8 +52,10 @@ def _steps(backend: Backend, epochs: tuple[tuple[int, ...], ...]) -> Iterator[tu
     for name, magnitudes in (("A", False), ("|A|", True)):
         yield f"{name} x", backend.download(backend.multiply(x, magnitudes))
         yield f"{name}'y", backend.download(backend.multiply_transposed(y, magnitudes))
-    iterations = 0
+    iterations, trail = 0, backend.trail()
     for counts in epochs:
+        if backend.takes_chains and iterations:
+            backend.chains = some_chains(backend, random)
         for side in sides.values():
             backend.xp.copyto(side.steps, backend.upload(random.uniform(0.5, 1.0, len(side.steps))))
         backend.restart(x, y)
@@ -65,4 +69,18 @@ def _steps(backend: Backend, epochs: tuple[tuple[int, ...], ...]) -> Iterator[tu
                 yield f"the drift of {name} {when}", backend.download(side.drift)
             for name, value in sums._asdict().items():
                 yield f"the {name.replace('_', ' ')} {when}", np.array([value])
+            if trail is not None:
+                trail.record()
+        if trail is not None:
+            coefficients = random.uniform(-0.5, 0.5, (2, MEMORY))
+            yield f"a survey of the trail {when}", np.concatenate(trail.survey(*coefficients), axis=None)
+            trail.move(*coefficients)
         x, y = backend.columns.candidate, backend.rows.candidate
+
+
+def some_chains(backend: Backend, random: np.random.Generator) -> Chains:
+    bounds = backend.problem.rows
+    rows = random.permutation(np.flatnonzero(bounds.lower == bounds.upper)).astype(np.int32)
+    beside = random.uniform(-0.4, 0.4, len(rows))
+    beside[PIECE - 1 :: PIECE] = beside[-1:] = 0.0
+    return Chains(backend.upload(rows), *map(backend.upload, (random.uniform(1.8, 2.0, len(rows)), beside)))

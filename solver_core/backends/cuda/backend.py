@@ -1,6 +1,9 @@
 """The linearized step on the current CUDA device."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from solver_core.backends.base import Backend, Sums
 from solver_core.backends.cuda import faults
@@ -9,18 +12,21 @@ from solver_core.backends.cuda.discovery import load_cupy
 from solver_core.backends.cuda.iteration import Half, History, Iteration
 from solver_core.backends.cuda.kernels import Kernels
 from solver_core.backends.cuda.matrix import DeviceMatrix, to_device
+from solver_core.backends.cuda.trail import CudaTrail, Lines, sketch_doubles
 from solver_core.model.methods import EPR, Method
 from solver_core.model.scaled import ScaledProblem
 from solver_core.numerics.arrays import Vector
 
 # A value and an index, in A and in A'.
 BYTES_PER_NONZERO = 24
-# Beside the method's history: a `Side` has 8 vectors, and a check, the rules and their temporaries the rest.
-VECTORS_PER_COLUMN = 22
-VECTORS_PER_ROW = 20
+# Beside the method's history: a `Side` has 8 vectors and the trail 13. A check, the chains, the rules
+# and their temporaries have the rest.
+VECTORS_PER_COLUMN = 35
+VECTORS_PER_ROW = 42
 
 # The costs of an iteration and of a check, as the bytes that the device could move in the same time.
 # They are worked out, not measured: 1 TB/s, 3 microseconds a launch in a graph, 200 a check in Python.
+BYTES_PER_SECOND = 1e12
 ITERATION_BYTES_PER_COORDINATE = 70
 ITERATION_BYTES_FIXED = 6_000_000
 CHECK_BYTES_PER_COORDINATE = 170
@@ -32,6 +38,7 @@ def bytes_needed(problem: ScaledProblem, method: Method) -> int:
     history = sum(History.used_by(method))
     per_column, per_row = VECTORS_PER_COLUMN + history + (method != EPR), VECTORS_PER_ROW + history
     doubles = per_column * len(problem.cost) + per_row * problem.by_row.rows
+    doubles += sketch_doubles(len(problem.cost)) + sketch_doubles(problem.by_row.rows)
     return BYTES_PER_NONZERO * len(problem.by_row.values) + np.dtype(np.float64).itemsize * doubles
 
 
@@ -43,7 +50,9 @@ class CudaBackend(Backend):
     def __init__(self, problem: ScaledProblem, method: Method = EPR) -> None:
         self.xp = cupy = load_cupy()
         faults.expect_to_need(bytes_needed(problem, method))
-        kernels = Kernels(cupy)
+        self._kernels = kernels = Kernels(cupy)
+        self.takes_chains = method == EPR
+        self._trails: list[CudaTrail] = []
         super().__init__(problem)
         self._by_row = DeviceMatrix(cupy, kernels, problem.by_row, problem.by_column.rows)
         self._by_column = DeviceMatrix(cupy, kernels, problem.by_column, problem.by_row.rows)
@@ -51,8 +60,8 @@ class CudaBackend(Backend):
         self._iteration = Iteration(cupy, kernels, *halves, self.cost, method)
         self._checker = Checker(cupy, kernels, *halves, self.cost)
 
-    def upload(self, values: Vector) -> Vector:
-        copy: Vector = to_device(self.xp, np.asarray(values, np.float64))
+    def upload(self, values: NDArray[Any]) -> NDArray[Any]:
+        copy: NDArray[Any] = to_device(self.xp, values)
         return copy
 
     def download(self, values: Vector) -> Vector:
@@ -76,16 +85,37 @@ class CudaBackend(Backend):
 
     def restart(self, x: Vector, y: Vector) -> None:
         super().restart(x, y)
-        self._iteration.restart()
+        self._iteration.restart(self.chains)
+
+    def trail(self) -> CudaTrail | None:
+        if not self.takes_chains:  # As on the CPU, the other methods run as published.
+            return None
+        prices, activities = self._checker.products
+        columns = Lines(self.xp, self._kernels, self.columns, prices, self.cost)
+        self._trails.append(
+            CudaTrail(self.xp, columns, Lines(self.xp, self._kernels, self.rows, activities, None))
+        )
+        return self._trails[-1]
+
+    def iteration_seconds(self) -> float:
+        return self._bytes(ITERATION_BYTES_PER_COORDINATE, ITERATION_BYTES_FIXED) / BYTES_PER_SECOND
 
     def check_cost(self) -> float:
-        matrices = BYTES_PER_NONZERO * len(self.problem.by_row.values)
-        coordinates = len(self.problem.cost) + self.problem.by_row.rows
-        check = matrices + CHECK_BYTES_PER_COORDINATE * coordinates + CHECK_BYTES_FIXED
-        return check / (matrices + ITERATION_BYTES_PER_COORDINATE * coordinates + ITERATION_BYTES_FIXED)
+        return (
+            self._bytes(CHECK_BYTES_PER_COORDINATE, CHECK_BYTES_FIXED)
+            / BYTES_PER_SECOND
+            / self.iteration_seconds()
+        )
 
     def close(self) -> None:
         # The engine may outlive this call, and the next stage of the solve needs the room.
-        for name in ("_iteration", "_checker", "_by_row", "_by_column", "columns", "rows", "cost"):
+        while self._trails:
+            self._trails.pop().close()
+        self.chains = None
+        for name in ("_iteration", "_checker", "_by_row", "_by_column", "columns", "rows", "sides", "cost"):
             vars(self).pop(name, None)
         self.xp.get_default_memory_pool().free_all_blocks()
+
+    def _bytes(self, per_coordinate: int, fixed: int) -> int:
+        coordinates = len(self.problem.cost) + self.problem.by_row.rows
+        return BYTES_PER_NONZERO * len(self.problem.by_row.values) + per_coordinate * coordinates + fixed

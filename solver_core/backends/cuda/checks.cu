@@ -3,18 +3,19 @@
 #define FOR_EACH(i, size) \
     for (unsigned i = blockIdx.x * THREADS_PER_BLOCK + threadIdx.x; i < size; i += gridDim.x * THREADS_PER_BLOCK)
 
-// The mean of w_bar, kept within its limits against rounding, and the mean of (w_bar - w), which telescopes.
 // A multiplier may be positive only if its row has a lower bound, and negative only with an upper one.
+INLINE double within_limits(double value, double lower, double upper, bool is_multiplier) {
+    if (!is_multiplier) return clip(value, lower, upper);
+    return (value > 0 && isinf(lower)) || (value < 0 && isinf(upper)) ? 0.0 : value;
+}
+
+// The mean of w_bar, kept within its limits against rounding, and the mean of (w_bar - w), which telescopes.
 KERNEL average(unsigned size, const double* __restrict__ anchor, const double* __restrict__ current,
                const double* __restrict__ total, const double* __restrict__ lower,
                const double* __restrict__ upper, double* __restrict__ mean, double* __restrict__ drift,
                bool of_multipliers, double share, double drift_share) {
     FOR_EACH(i, size) {
-        const double value = anchor[i] + share * total[i];
-        if (of_multipliers)
-            mean[i] = (value > 0 && isinf(lower[i])) || (value < 0 && isinf(upper[i])) ? 0.0 : value;
-        else
-            mean[i] = clip(value, lower[i], upper[i]);
+        mean[i] = within_limits(anchor[i] + share * total[i], lower[i], upper[i], of_multipliers);
         drift[i] = drift_share * (current[i] - anchor[i]);
     }
 }

@@ -28,6 +28,7 @@ class Checker:
 
         prices = cupy.empty_like(cost), cupy.empty_like(cost)  # A'y and A'dy
         activities = cupy.empty_like(rows.side.candidate)
+        self.products = prices[0], activities  # of the candidate
         launches = (
             columns.matrix.bind("multiply_two", rows.side.candidate, rows.side.drift, *prices),
             reduction("sum_columns", columns.side, self._results[:COLUMN_SUMS]).plus(cost, *prices),

@@ -22,32 +22,33 @@ INLINE void accumulate(double* total, double end, double anchor) {
     if (end != anchor) *total += end - anchor;
 }
 
+// EPR: w <- 2 w_bar - w, so the new x is the r that the rows need.
+INLINE void reflect(double* current, double* total, double anchor, double end) {
+    accumulate(total, end, anchor);
+    if (end != *current) *current = 2 * end - *current;
+}
+
 #define SIDE_PARAMETERS                                                                                    \
     const double* __restrict__ across, const double* __restrict__ steps, const double* __restrict__ lower, \
     const double* __restrict__ upper, const double* __restrict__ anchor, double* __restrict__ current,     \
     double* __restrict__ total
 
-// EPR: w <- 2 w_bar - w, so the new x is the r that the rows need.
-
 KERNEL reflect_columns(MATRIX_PARAMETERS, SIDE_PARAMETERS, const double* __restrict__ cost) {
     RowProducts<1> products{{across}};
     if (!products.compute(MATRIX)) return;
     const unsigned j = products.row;
-    const double x = current[j], x_bar = column_end(x, steps[j], products.sums[0], cost[j], lower[j], upper[j]);
-    accumulate(total + j, x_bar, anchor[j]);
-    if (x_bar != x) current[j] = 2 * x_bar - x;
+    reflect(current + j, total + j, anchor[j],
+            column_end(current[j], steps[j], products.sums[0], cost[j], lower[j], upper[j]));
 }
 
 KERNEL reflect_rows(MATRIX_PARAMETERS, SIDE_PARAMETERS) {
     RowProducts<1> products{{across}};
     if (!products.compute(MATRIX)) return;
     const unsigned i = products.row;
-    const double y = current[i], y_bar = row_end(y, steps[i], products.sums[0], lower[i], upper[i]);
-    accumulate(total + i, y_bar, anchor[i]);
-    if (y_bar != y) current[i] = 2 * y_bar - y;
+    reflect(current + i, total + i, anchor[i], row_end(current[i], steps[i], products.sums[0], lower[i], upper[i]));
 }
 
-// The other methods: engine/methods.py has their formulas. A vector that a method does not use is empty.
+// The other methods: model/methods.py has their formulas. A vector that a method does not use is empty.
 // A graph's arguments are fixed, so k is the epoch's length at the graph's start plus this launch's place in it.
 
 #define METHOD_PARAMETERS                                                                                    \

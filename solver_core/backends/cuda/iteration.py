@@ -1,11 +1,14 @@
 """Blocks of iterations as CUDA graphs, and what an epoch remembers between them."""
 
+from functools import cached_property
 from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
 from solver_core.backends.base import Side
+from solver_core.backends.chains import Chains
+from solver_core.backends.cuda.chains import DeviceChains
 from solver_core.backends.cuda.kernels import Graph, Kernels, Launch
 from solver_core.backends.cuda.layout import blocks_for
 from solver_core.backends.cuda.matrix import DeviceMatrix
@@ -51,7 +54,8 @@ class Iteration:
         self._histories = tuple(History.of(cupy, len(side.current), method) for side in self._sides)
         self._epoch_length = cupy.zeros(1, dtype=np.float64)
         self._launches = self._bind(columns, rows, cost)
-        self._graphs: dict[int, Graph] = {}
+        self._graphs: dict[tuple[int, bool], Graph] = {}
+        self._halves, self._is_linked = (columns, rows), False
 
     def run(self, count: int, epoch_length: int) -> None:
         """Queue `count` iterations, to follow the `epoch_length` that the epoch has had."""
@@ -62,7 +66,10 @@ class Iteration:
             self._graph(length).run()
             count, epoch_length = count - length, epoch_length + length
 
-    def restart(self) -> None:
+    def restart(self, chains: Chains | None) -> None:
+        self._is_linked = chains is not None
+        if chains is not None:
+            self._chains.factorize(chains)
         for history in self._histories:
             history.total.fill(0.0)
             history.last_relaxed.fill(0.0)
@@ -88,14 +95,25 @@ class Iteration:
         ).run()
 
     def _graph(self, length: int) -> Graph:
-        if length not in self._graphs:
+        if (key := (length, self._is_linked)) not in self._graphs:
+            iteration = self._linked_launches if self._is_linked else self._launches
             launches = (
                 launch if self._method == EPR else launch.plus(np.uint32(place))
                 for place in range(length)
-                for launch in self._launches
+                for launch in iteration
             )
-            self._graphs[length] = Graph(self._cupy, launches)
-        return self._graphs[length]
+            self._graphs[key] = Graph(self._cupy, launches)
+        return self._graphs[key]
+
+    @cached_property
+    def _chains(self) -> DeviceChains:
+        return DeviceChains(self._cupy, self._kernels, self._sides[1])
+
+    @cached_property
+    def _linked_launches(self) -> tuple[Launch, ...]:
+        (columns, rows), history, chains = self._halves, self._histories[1], self._chains
+        products = _step("reflect_linked_rows", rows, columns.side.current, history)
+        return self._launches[0], products.plus(chains.places, chains.residuals), chains.step(history.total)
 
     def _bind(self, columns: Half, rows: Half, cost: Vector) -> tuple[Launch, Launch]:
         """The two launches of an iteration. Those of a method other than EPR still lack their place."""

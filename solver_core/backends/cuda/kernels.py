@@ -9,12 +9,22 @@ from importlib import resources
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from solver_core.backends.chains import PIECE
 from solver_core.backends.cuda.layout import NOT_SHORT, THREADS_PER_BLOCK
+from solver_core.backends.trail import BUCKETS, MEMORY, MIXER
 from solver_core.model.errors import DeviceError
 
 # Joined rather than included: CuPy's cache of compiled code would not notice a changed header.
-FILES = ("products.cu", "iteration.cu", "checks.cu")
-OPTIONS = ("--std=c++17", f"-DTHREADS_PER_BLOCK={THREADS_PER_BLOCK}u", f"-DNOT_SHORT={NOT_SHORT}u")
+FILES = ("products.cu", "iteration.cu", "chains.cu", "checks.cu", "trail.cu")
+CONSTANTS = {
+    "THREADS_PER_BLOCK": THREADS_PER_BLOCK,
+    "NOT_SHORT": NOT_SHORT,
+    "PIECE": PIECE,
+    "MEMORY": MEMORY,
+    "BUCKETS": BUCKETS,
+    "MIXER": MIXER,
+}
+OPTIONS = ("--std=c++17", *(f"-D{name}={value}u" for name, value in CONSTANTS.items()))
 
 
 def source() -> str:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 from solver_core.backends.base import Backend, Sums
 from solver_core.engine.check import Check
+from solver_core.engine.restart import ByMerit, Epochs
 
 
 class Penalty(ABC):
@@ -13,11 +14,11 @@ class Penalty(ABC):
     safeguarded = False
     # Whether the backend may set inactive coordinates aside. The papers' rules see the whole problem.
     narrows = False
+    extrapolates = False
 
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
-        # A rule may set how long the next epoch is. Otherwise the merit decides.
-        self.epoch_length: int | None = None
+        self.epochs: Epochs = ByMerit(self.merit)
 
     @abstractmethod
     def begin(self, warm: bool) -> None:

@@ -9,18 +9,26 @@ and after a few not at all, until the error falls again.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
+from types import ModuleType
 
-from solver_core.backends.base import Backend, Side, Sums
+import numpy as np
+
+from solver_core.backends.base import Backend, Side
+from solver_core.backends.chains import Chains, Links, strongest_links
 from solver_core.engine.check import Check
 from solver_core.engine.penalties.base import Penalty
+from solver_core.engine.restart import ByShare
 from solver_core.model.problem import dot
 from solver_core.numerics.arrays import Vector
 
-# The share of the way, in logarithms, that the weights and sigma go toward what the last epoch suggests.
-WEIGHT_GAIN = 0.4
-SIGMA_GAIN = 0.5
-# Beside a mean weight of 1. This keeps weights within a factor of 100 times their number.
-WEIGHT_FLOOR = 0.01
+# The share of the way, in logarithms, that a weight or sigma goes toward what the last epoch suggests.
+# A coordinate that has begun to move needs its step at once; one that has paused may move again.
+RISE, FALL, SIGMA_GAIN = 0.85, 0.14, 0.85
+# An epoch suggests weights in proportion to this power of the movements, and this multiple of their ratio.
+POWER, SIGMA_BIAS = 0.9, 1.05
+# Beside a mean weight of 1.
+WEIGHT_FLOOR = 0.004
 LARGEST_SIGMA_CHANGE = 10.0
 SIGMA_LIMITS = (1e-30, 1e30)
 STALLS_TO_FREEZE = 4
@@ -30,11 +38,14 @@ STALLS_TO_FREEZE = 4
 # Movement is never taken to be less than this share of the point,
 ROUNDING = 1e-13
 # and when one side's residual is this many times the other's, sigma is pushed in that side's favour.
-LOPSIDED = 1e5
+LOPSIDED = 1e4
 PUSH = 2.0
 
 # The first weight of a coordinate that a warm start has at rest.
 RESTING_WEIGHT = 0.1
+TINY = 1e-20
+# Chains are chosen at this iteration, and again each time that the run has grown by this factor.
+FIRST_LINKING, RELINK_GROWTH = 60, 1.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,22 +55,19 @@ class Balance:
     column_steps: Vector  # at sigma = 1, as are the next
     row_steps: Vector
     sigma: float
-
-    def ratio(self, dx: Vector, dy: Vector) -> float | None:
-        """The sigma at which two movements weigh the same in the method's norm; None if either is zero."""
-        moved_x, moved_y = dot(dx, dx / self.column_steps), dot(dy, dy / self.row_steps)
-        ratio = (moved_x / moved_y) ** 0.5 if moved_y > 0 else 0.0
-        return ratio if SIGMA_LIMITS[0] < ratio < SIGMA_LIMITS[1] else None
+    chains: Chains | None = None
 
 
 class PerCoordinate(Penalty):
-    safeguarded = narrows = True
+    safeguarded = narrows = extrapolates = True
 
     def __init__(self, backend: Backend) -> None:
         super().__init__(backend)
         columns, rows = backend.xp.ones_like(backend.cost), backend.xp.ones_like(backend.rows.steps)
         self._balance = self._remembered = Balance(columns, rows, columns, rows, 1.0)  # valid after scaling
-        self._rate = 1.0
+        self._rate, self.epochs = 1.0, ByShare()
+        self._links: Links | None = None
+        self._next_linking = FIRST_LINKING if backend.takes_chains else np.inf
 
     @property
     def sigma(self) -> float:
@@ -71,26 +79,25 @@ class PerCoordinate(Penalty):
         if warm:
             inside = (columns.candidate > columns.bounds.lower) & (columns.candidate < columns.bounds.upper)
             x, y = xp.where(inside, abs(columns.candidate), 0.0), abs(self.backend.rows.candidate)
-            if balance.ratio(x, y) is not None:
+            if self._ratio(balance, x, y) is not None:
                 p, q = (xp.where(v > 0, 1 + v / float(v.mean()), RESTING_WEIGHT) for v in (x, y))
-                balance = self._weighted(p, q)
-                balance = replace(balance, sigma=balance.ratio(x, y) or 1.0)
+                balance = self._weighted(p, q, 0)
+                balance = replace(balance, sigma=self._ratio(balance, x, y) or 1.0)
         self._adopt(balance)
 
     def update(self, check: Check) -> None:
         if self._rate == 0:
             return
-        balance = self._balance
-        dx, dy = _movement(self.backend.columns), _movement(self.backend.rows)
-        ratio = balance.ratio(dx, dy)
-        change = 1.0 if ratio is None else (ratio / balance.sigma) ** SIGMA_GAIN
-        sigma = balance.sigma * _guarded(change, check.sums) ** self._rate
+        balance, backend = self._balance, self.backend
+        dx, dy = backend.on_sides(_movement, backend.sides)
+        ratio = self._ratio(balance, dx, dy)
+        change = 1.0 if ratio is None else (SIGMA_BIAS * ratio / balance.sigma) ** SIGMA_GAIN
+        sigma = balance.sigma * _guarded(change, check) ** self._rate
         if ratio is not None:
-            gain = self._rate * WEIGHT_GAIN
-            balance = self._weighted(
-                _follow(balance.column_weights, dx, gain), _follow(balance.row_weights, dy, gain)
-            )
-            sigma *= (balance.ratio(dx, dy) or ratio) / ratio  # New weights give sigma a new unit.
+            follow = partial(_follow, backend.xp, rate=self._rate)
+            p, q = backend.on_sides(follow, (balance.column_weights, balance.row_weights), (dx, dy))
+            balance = self._weighted(p, q, check.iteration)
+            sigma *= (self._ratio(balance, dx, dy) or ratio) / ratio  # New weights give sigma a new unit.
         self._adopt(replace(balance, sigma=min(max(sigma, SIGMA_LIMITS[0]), SIGMA_LIMITS[1])))
 
     def remember(self) -> None:
@@ -102,33 +109,68 @@ class PerCoordinate(Penalty):
     def damp(self, stalls: int) -> None:
         self._rate = 0.5**stalls if stalls < STALLS_TO_FREEZE else 0.0
 
-    def _weighted(self, p: Vector, q: Vector) -> Balance:
+    def _ratio(self, balance: Balance, dx: Vector, dy: Vector) -> float | None:
+        """The sigma at which two movements weigh the same in the method's norm; None if either is zero."""
+        steps = balance.column_steps, balance.row_steps
+        moved_x, moved_y = self.backend.on_sides(lambda move, step: dot(move, move / step), (dx, dy), steps)
+        if balance.chains is not None:  # Their norm sees signs, which `dy` has lost.
+            rows = self.backend.rows
+            moved_y *= balance.chains.share_kept(
+                self.backend.xp, rows.candidate - rows.anchor, balance.row_steps
+            )
+        ratio = (moved_x / moved_y) ** 0.5 if moved_y > 0 else 0.0
+        return ratio if SIGMA_LIMITS[0] < ratio < SIGMA_LIMITS[1] else None
+
+    def _weighted(self, p: Vector, q: Vector, iteration: int) -> Balance:
         backend, xp = self.backend, self.backend.xp
         loads = backend.multiply_transposed(q, magnitudes=True), backend.multiply(p, magnitudes=True)
-        column_load, row_load = (xp.where(load > 0, load, 1.0) for load in loads)
-        return Balance(p, q, p / column_load, q / row_load, self._balance.sigma)
+        column_steps, row_steps = backend.on_sides(
+            lambda w, load: w / xp.where(load > 0, load, 1.0), (p, q), loads
+        )
+        if iteration >= self._next_linking:
+            links = strongest_links(backend.problem, *map(backend.download, (p, q, row_steps)))
+            self._links = links and Links._make(backend.upload(np.asarray(part)) for part in links)
+            self._next_linking = RELINK_GROWTH * iteration
+        chains = self._links and self._links.chains(xp, p, q, row_steps)
+        return Balance(p, q, column_steps, row_steps, self._balance.sigma, chains)
 
     def _adopt(self, balance: Balance) -> None:
         self._balance = balance
-        self.backend.xp.copyto(self.backend.columns.steps, balance.column_steps * balance.sigma)
-        self.backend.xp.copyto(self.backend.rows.steps, balance.row_steps / balance.sigma)
+        backend, multiply = self.backend, self.backend.xp.multiply
+        backend.on_sides(
+            lambda side, steps, factor: multiply(steps, factor, out=side.steps),
+            backend.sides, (balance.column_steps, balance.row_steps), (balance.sigma, 1 / balance.sigma),
+        )  # fmt: skip
+        self.backend.chains = balance.chains
 
 
-def _guarded(change: float, sums: Sums) -> float:
+def _guarded(change: float, check: Check) -> float:
     """A larger sigma gives x longer steps, which lowers the dual residual and raises the primal one."""
+    sums, errors = check.sums, check.errors
     primal, dual = sums.scaled_primal_residual**0.5, sums.drift_dual_residual**0.5
-    if dual > LOPSIDED * primal:
+    if dual > LOPSIDED * primal and errors.dual > errors.primal:
         change = max(change, PUSH)
-    elif primal > LOPSIDED * dual:
+    elif primal > LOPSIDED * dual and errors.primal > errors.dual:
         change = min(change, 1 / PUSH)
     return min(max(change, 1 / LARGEST_SIGMA_CHANGE), LARGEST_SIGMA_CHANGE)
 
 
 def _movement(side: Side) -> Vector:
-    return abs(side.candidate - side.anchor) + ROUNDING * abs(side.candidate)
+    """How far the mean is from the epoch's start and, as a sign of what is still to go, from its end."""
+    movement = abs(side.current - side.candidate)
+    movement += abs(side.candidate - side.anchor)
+    movement += ROUNDING * abs(side.candidate)
+    return movement
 
 
-def _follow(weights: Vector, movement: Vector, gain: float) -> Vector:
-    """Against the mean: against the root mean square, one runaway would put all others on the floor."""
-    target = movement / float(movement.mean()) + WEIGHT_FLOOR
-    return weights * (target / weights) ** gain
+def _follow(xp: ModuleType, weights: Vector, movement: Vector, rate: float) -> Vector:
+    """Against the mean: against the root mean square, one runaway would put all others on the floor.
+
+    Single precision is ample for a weight, and several times as fast.
+    """
+    relative = (movement * (1 / float(movement.mean()))).astype(np.float32) + TINY
+    target = xp.exp(POWER * xp.log(relative))
+    old = weights.astype(np.float32)
+    gap = xp.log((target * (1 / float(target.mean())) + WEIGHT_FLOOR) / old)
+    new: Vector = (old * xp.exp(xp.maximum(rate * RISE * gap, rate * FALL * gap))).astype(np.float64)
+    return new

@@ -14,13 +14,13 @@ import math
 import numpy as np
 
 from solver_core.backends.base import Backend
-from solver_core.backends.metric import SOFTEST, STIFFEST, Weighted
+from solver_core.backends.metric import SHORTEST_EPOCH, SOFTEST, STIFFEST, Weighted
 from solver_core.engine.check import Check
 from solver_core.engine.penalties.base import Penalty
+from solver_core.engine.restart import ByLength
 from solver_core.model.problem import norm
 from solver_core.numerics.arrays import Vector
 
-SHORTEST_EPOCH = 20
 MEMORY = 0.25
 SIGMA_LEAP = 100.0
 SIGMA_LIMITS = (1e-16, 1e12)
@@ -41,14 +41,14 @@ class Stiffness(Penalty):
         self._best_error, self._idle_epochs, self._stalls = math.inf, 0, 0
 
     def begin(self, warm: bool) -> None:
-        self.epoch_length = SHORTEST_EPOCH
+        self.epochs = ByLength(SHORTEST_EPOCH)
 
     def update(self, check: Check) -> None:
         self._watch_for_stall(check.errors.worst)
         step = self._step
         rounds, turn = divmod(self._stalls, len(FLOORS))
         # Even, so that coordinates that swing to and fro are seen in the same phase.
-        self.epoch_length = 2 * math.ceil(max(SHORTEST_EPOCH, step.refactoring_cost()) / 2) * 2**rounds
+        self.epochs = ByLength(2 * math.ceil(max(SHORTEST_EPOCH, step.refactoring_cost()) / 2) * 2**rounds)
 
         dp, dm = np.abs(step.candidate.p - step.anchor.p), np.abs(step.candidate.m - step.anchor.m)
         root = np.sqrt(step.weights)

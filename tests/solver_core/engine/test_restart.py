@@ -1,26 +1,43 @@
+from types import SimpleNamespace
+
 import pytest
 
-from solver_core.engine.restart import LONGEST_BLOCK, Epoch, block_length
+from solver_core.engine.restart import FIRST_BLOCK, LONGEST_BLOCK, ByLength, ByMerit, ByShare
+
+
+def check(iteration, merit=1.0):
+    return SimpleNamespace(iteration=iteration, sums=merit)
 
 
 @pytest.mark.parametrize(
     ("merits", "length", "ends"),
     [
-        ([1, 0.19], 10, True),
-        ([1, 0.21], 10, False),
-        ([1, 0.5, 0.55], 10, True),
-        ([1, 0.55, 0.5], 10, False),
-        ([1, 0.6, 0.7], 10, False),
-        ([1, 0.9], 200, True),
-        ([1, 0.9], 199, False),
+        ([0.19], 10, True),
+        ([0.21], 10, False),
+        ([0.5, 0.55], 10, True),
+        ([0.55, 0.5], 10, False),
+        ([0.6, 0.7], 10, False),
+        ([0.9], 200, True),
+        ([0.9], 199, False),
     ],
 )
-def test_the_three_reasons_to_restart(merits, length, ends):
-    epoch = Epoch()
-    assert [epoch.ends(merit, length, 1000) for merit in merits] == [False] * (len(merits) - 1) + [ends]
+def test_the_papers_three_reasons_to_restart(merits, length, ends):
+    epochs = ByMerit(float)
+    assert not epochs.ends(check(1000), 1)
+    assert [epochs.ends(check(1000, merit), length) for merit in merits] == [False] * (len(merits) - 1) + [
+        ends
+    ]
 
 
 def test_blocks_grow_with_the_cost_of_a_check_and_the_length_of_the_run():
-    assert [block_length(length, 10**6, 1) for length in (0, 1, 50)] == [1, 49, 50]
-    assert block_length(50, 100, 1000) == 50
-    assert block_length(50, 10**9, 10**6) == LONGEST_BLOCK
+    papers, brisk = ByMerit(float), ByShare()
+    assert [papers.block(length, 10**6, 1) for length in (0, 1, 50)] == [1, 49, 50]
+    assert (papers.block(50, 100, 1000), brisk.block(0, 0, 1000)) == (50, FIRST_BLOCK)
+    assert papers.block(50, 10**9, 10**6) == brisk.block(50, 10**9, 10**6) == LONGEST_BLOCK
+    assert all(brisk.block(0, iterations, 17.3) % 2 == 0 for iterations in range(0, 3000, 37))
+
+
+def test_the_other_schedules_go_by_length_alone():
+    assert [ByShare().ends(check(4000), length) for length in (0, 99, 100)] == [False, False, True]
+    assert [ByLength(70).ends(check(0), length) for length in (50, 70)] == [False, True]
+    assert [ByLength(70).block(length, 0, 1) for length in (0, 50)] == [50, 20]

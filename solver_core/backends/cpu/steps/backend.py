@@ -18,6 +18,8 @@ from solver_core.numerics.csr import Csr
 from solver_core.numerics.ldl.factorization import Factorization, Interrupted
 from solver_core.numerics.memory import free_memory
 
+SECONDS_PER_LINE, SECONDS_PER_NONZERO = 25e-9, 2.5e-9
+
 
 class SteppingBackend(HostBackend):
     """A step has a state of its own, which may hold more than (x, y)."""
@@ -86,6 +88,10 @@ class SteppingBackend(HostBackend):
         columns.candidate[:], rows.candidate[:] = columns.bounds.project(x), self.multiplier_cone.project(y)
         return self.with_merit(self._sums(), drift)
 
+    def iteration_seconds(self) -> float:
+        lines, nonzeros = len(self.cost) + self.problem.by_row.rows, len(self.problem.by_row.values)
+        return SECONDS_PER_LINE * lines + SECONDS_PER_NONZERO * (nonzeros + int(self.quadratic.nnz))
+
     def check_cost(self) -> float:
         return 1.0
 
@@ -95,7 +101,7 @@ class SteppingBackend(HostBackend):
 
     def factorization_of(self, matrix: Sparse) -> Factorization:
         """Raises OutOfMemoryError, before anything is allocated, if the factor would not fit."""
-        factorization, free = Factorization(matrix, self._interrupted), free_memory()
+        factorization, free = Factorization(matrix, self._interrupted, self.team.size), free_memory()
         if factorization.bytes > free:
             raise OutOfMemoryError(
                 f"this step's sparse factor would have {factorization.entries:,.0f} entries and take "

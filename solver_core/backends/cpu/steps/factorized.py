@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from solver_core.backends.cpu.steps.backend import as_csc
+from solver_core.backends.cpu.steps.backend import SECONDS_PER_LINE, SECONDS_PER_NONZERO, as_csc
 from solver_core.backends.cpu.steps.combining import Iterates, combine
 from solver_core.backends.cpu.steps.splitting import Split, SplittingBackend, right_hand_side
-from solver_core.backends.metric import SOFTEST, STIFFEST
+from solver_core.backends.metric import SHORTEST_EPOCH, SOFTEST, STIFFEST
 from solver_core.model.methods import Method
 from solver_core.numerics.arrays import Vector
 from solver_core.numerics.jit import float_kernel
@@ -21,7 +21,18 @@ EQUATION_WEIGHT = 1e4
 FREE_WEIGHT = 1e-3
 SPREAD_GIVEN_UP, SPREAD_REGAINED = 0.1, 0.01
 # An iteration takes about as long as this many of the factorization's multiplications per entry.
-SOLVE_COST = 10
+SOLVE_COST = 15
+SECONDS_PER_ENTRY, SECONDS_PER_MULTIPLICATION = 1.6e-9, 0.11e-9
+# Beside its multiplications, a factorization costs as much as this many solves.
+FACTOR_PASSES = 15
+# Few factors have less than this many entries for each of the matrix.
+LEAST_FILL = 2
+
+
+def least_iteration_seconds(lines: int, nonzeros: int) -> float:
+    """What an iteration will cost at least, known before the factor's size is."""
+    per_entry = SECONDS_PER_ENTRY * (1 + FACTOR_PASSES / SHORTEST_EPOCH)
+    return SECONDS_PER_LINE * lines + (SECONDS_PER_NONZERO + LEAST_FILL * per_entry) * nonzeros
 
 
 class FactorizedBackend(SplittingBackend):
@@ -51,6 +62,16 @@ class FactorizedBackend(SplittingBackend):
     def refactoring_cost(self) -> float:
         """In iterations. It follows from sizes, so that runs repeat exactly."""
         return self.factorization.multiplications / (SOLVE_COST * max(self.factorization.entries, 1))
+
+    def iteration_seconds(self) -> float:
+        """With its share of the factorizations."""
+        factorization = self.factorization
+        numeric = (
+            SECONDS_PER_MULTIPLICATION * factorization.multiplications
+            + FACTOR_PASSES * SECONDS_PER_ENTRY * factorization.entries
+        )
+        solving = super().iteration_seconds() + SECONDS_PER_ENTRY * factorization.entries
+        return solving + numeric / max(SHORTEST_EPOCH, self.refactoring_cost())
 
     def run(self, iterates: Iterates, first: int, last: int) -> None:
         factor, ratio = self.factorization.factor, self.sigma / self._factored_sigma

@@ -64,6 +64,7 @@ class SplittingBackend(SteppingBackend):
     def set_anchor(self, point: Point | None) -> None:
         if point is not None:
             x, y = point
+            self.weights, self.sigma = self.first_weights(), 1.0
             lower, upper = self.bounds
             p = self.bounds.project(np.concatenate([x, self.multiply(x)]))
             m = np.concatenate([self.gradient(x) - self.multiply_transposed(y), y])

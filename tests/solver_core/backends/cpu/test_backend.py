@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from benchmarks.families import multicommodity, transport
 from solver_core.backends.cpu import threads
 from solver_core.backends.cpu.backend import CpuBackend
-from solver_core.backends.cpu.working_set import WorkingSet
+from solver_core.backends.cuda import agreement
 from solver_core.engine.penalties.per_coordinate import PerCoordinate
 from solver_core.model.problem import Problem
 from solver_core.model.samples import around_solution
@@ -67,10 +67,29 @@ def test_iterations_and_sums_follow_the_formulas(backend):
     assert {name: getattr(sums, name) for name in expected} == pytest.approx(expected, rel=1e-9)
 
 
+def test_moves_in_single_precision_are_right_to_their_own_size(backend):
+    """However near the solution the epoch begins, where the point itself needs every digit."""
+    single = CpuBackend(backend.problem, 1, np.float32)
+    single.columns.steps[:], single.rows.steps[:] = backend.columns.steps, backend.rows.steps
+    for _ in range(60):
+        backend.iterate(200)
+        backend.measure()
+        backend.restart(backend.columns.candidate, backend.rows.candidate)
+    single.restart(backend.columns.anchor, backend.rows.anchor)
+    for each in (backend, single):
+        each.iterate(30)
+        each.measure()
+    move = np.abs(backend.columns.candidate - backend.columns.anchor).max()
+    assert 0 < move < 1e-5 * np.abs(backend.columns.anchor).max()
+    np.testing.assert_allclose(
+        single.columns.candidate, backend.columns.candidate, rtol=1e-15, atol=1e-3 * move
+    )
+
+
 @pytest.mark.parametrize("parts", [2, 5, 400])
 def test_threads_give_the_same_numbers(backend, parts):
-    everything = np.ones(283, bool), np.ones(301, bool)
-    working_set = WorkingSet(backend.problem, backend.columns, backend.rows, *everything)
+    backend.chains = agreement.some_chains(backend, np.random.default_rng(0))
+    working_set = backend._packed()
     threads.iterate_on_threads(working_set, 9, parts)
     backend.iterate(9)
     backend.measure()
@@ -85,6 +104,8 @@ def test_a_whole_solve_is_the_same_on_threads(monkeypatch):
     alone = solved(model, threads=1)
     monkeypatch.setattr(threads, "ITERATION_WORK_PER_THREAD", 100)
     monkeypatch.setattr(threads, "PRODUCT_WORK_PER_THREAD", 100)
+    monkeypatch.setattr("solver_core.backends.cpu.host.LINES_PER_THREAD", 10)
+    monkeypatch.setattr("solver_core.pipeline.stages.WORTH_A_THREAD", 10)
     np.testing.assert_array_equal(solved(model, threads=2).x, alone.x)
 
 

@@ -8,7 +8,10 @@ from pathlib import Path
 import pytest
 
 RUN = """
+import numpy as np
 import scipy.sparse as sp
+from solver_core.backends.cuda.agreement import some_chains
+from solver_core.backends.trail import MEMORY
 from solver_core.backends.cuda import layout
 from solver_core.backends.cuda.backend import CudaBackend
 from solver_core.model.methods import METHODS
@@ -20,6 +23,13 @@ def exercise(problem, method):
     backend = CudaBackend(problem, METHODS[method])
     backend.iterate(2)
     backend.measure()
+    if trail := backend.trail():
+        trail.record()
+        trail.survey(*np.ones((2, MEMORY)))
+        trail.move(*np.ones((2, MEMORY)))
+        backend.chains = some_chains(backend, np.random.default_rng(0))
+        backend.restart(backend.columns.candidate, backend.rows.candidate)
+        backend.iterate(1)
     backend.multiply(backend.cost, magnitudes=True)
     return backend
 

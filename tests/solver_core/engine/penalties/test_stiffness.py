@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from solver_core.backends.cpu.steps.factorized import SOFTEST, STIFFEST
+from solver_core.backends.metric import SHORTEST_EPOCH, SOFTEST, STIFFEST
 from solver_core.engine.check import Check
 from solver_core.engine.penalties import stiffness
 from solver_core.model.model import Model
@@ -22,7 +22,7 @@ def begun(model):
 
 
 def run_epoch(backend, rule, error):
-    backend.iterate(rule.epoch_length)
+    backend.iterate(rule.epochs.length)
     rule.update(Check(0, backend.measure(), Errors(0.0, 0.0, error, 0.0), None))
     backend.restart(backend.columns.candidate, backend.rows.candidate)
 
@@ -41,7 +41,7 @@ def test_epochs_grow_only_when_the_error_stops_falling(decay, growth):
     backend, rule = begun(planted(1, rank=3)[0])
     for epoch in range(len(stiffness.FLOORS) * stiffness.PATIENCE + 1):
         run_epoch(backend, rule, decay**epoch)
-    assert rule.epoch_length == growth * stiffness.SHORTEST_EPOCH
+    assert rule.epochs.length == growth * SHORTEST_EPOCH
 
 
 def test_weights_that_rounding_would_spoil_are_drawn_together():

@@ -171,6 +171,14 @@ inline double __shfl_down_sync(unsigned mask, double value, unsigned gap) {
     return source < emulation::LANES ? emulation::argument<double>(received + source) : value;
 }
 
+inline double __shfl_up_sync(unsigned mask, double value, unsigned gap) {
+    uint64_t bits;
+    std::memcpy(&bits, &value, sizeof bits);
+    const uint64_t* received = emulation::exchange(emulation::AT_SHUFFLE, mask, bits);
+    const unsigned lane = threadIdx.x % emulation::LANES;
+    return lane >= gap ? emulation::argument<double>(received + lane - gap) : value;
+}
+
 inline unsigned atomicInc(unsigned* counter, unsigned limit) {
     return std::exchange(*counter, *counter >= limit ? 0 : *counter + 1);
 }

@@ -1,0 +1,112 @@
+"""The trail on the GPU. Only coefficients go there, and only the sketches come back."""
+
+from types import ModuleType
+
+import numpy as np
+
+from solver_core.backends.base import Side
+from solver_core.backends.cuda.kernels import Kernels
+from solver_core.backends.cuda.layout import blocks_for
+from solver_core.backends.cuda.matrix import to_device
+from solver_core.backends.trail import BUCKETS, MEMORY, Survey
+from solver_core.numerics.arrays import Vector
+
+# A survey has this many threads for each bucket at most, which fills any GPU.
+MOST_LAYERS = 256
+# What it leaves in a bucket: the two sketches, and the residual's square.
+SUMS = 2 * (MEMORY + 1) + 1
+
+
+def sketch_doubles(lines: int) -> int:
+    """The room that a survey of the columns or the rows needs."""
+    return SUMS * BUCKETS * (_layers(lines) + 1)
+
+
+def _layers(lines: int) -> int:
+    return min(max(-(-lines // BUCKETS), 1), MOST_LAYERS)
+
+
+class Lines:
+    """The columns or the rows: the candidate and its products, with their differences."""
+
+    def __init__(
+        self, cupy: ModuleType, kernels: Kernels, side: Side, products: Vector, cost: Vector | None
+    ) -> None:
+        self._kernels, self._side, self._size = kernels, side, len(products)
+        self._cost, self._is_column = side.steps if cost is None else cost, np.bool_(cost is not None)
+        self._latest = side.candidate, products
+        self._previous = [cupy.zeros(self._size, dtype=np.float64) for _ in self._latest]
+        self.changes = [cupy.zeros(MEMORY * self._size, dtype=np.float32) for _ in self._latest]
+        self._layers = _layers(self._size)
+        self._partials = cupy.empty(SUMS * BUCKETS * self._layers, dtype=np.float64)
+
+    def record(self, slot: int, share: float) -> None:
+        for latest, previous, changes in zip(self._latest, self._previous, self.changes, strict=True):
+            part = changes[slot * self._size : (slot + 1) * self._size]
+            self._launch("record", self._size, latest, previous, part, np.float64(share))
+
+    def survey(self, own: Vector, other: Vector, sums: Vector) -> None:
+        lines = (
+            *self._latest,
+            *self.changes,
+            self._side.steps,
+            *self._side.bounds,
+            self._cost,
+            self._is_column,
+        )
+        blocks = blocks_for(self._layers * BUCKETS)
+        self._kernels.bind("survey", blocks, np.uint32(self._size), *lines, own, other, self._partials).run()
+        self._launch("fold", len(sums), np.uint32(self._layers), self._partials, sums)
+
+    def move(self, own: Vector) -> None:
+        side = self._side
+        self._launch(
+            "move_along_trail",
+            self._size,
+            side.candidate,
+            self.changes[0],
+            own,
+            *side.bounds,
+            self._is_column,
+        )
+
+    def _launch(self, name: str, size: int, *arguments: object) -> None:
+        self._kernels.bind(name, blocks_for(size), np.uint32(size), *arguments).run()
+
+
+class CudaTrail:
+    def __init__(self, cupy: ModuleType, columns: Lines, rows: Lines) -> None:
+        self._cupy, self._sides, self._recorded = cupy, (columns, rows), 0
+        self._sums = cupy.empty(2 * SUMS * BUCKETS, dtype=np.float64)
+
+    def record(self) -> None:
+        for side in self._sides:
+            side.record(self._recorded % MEMORY, float(self._recorded > 0))
+        self._recorded += 1
+
+    def clear(self) -> None:
+        self._recorded = 0
+        for side in self._sides:
+            for changes in side.changes:
+                changes.fill(0.0)
+
+    def survey(self, primal: Vector, dual: Vector) -> Survey:
+        (columns, rows), (primal, dual) = self._sides, self._uploaded(primal, dual)
+        columns.survey(primal, dual, self._sums[: SUMS * BUCKETS])
+        rows.survey(dual, primal, self._sums[SUMS * BUCKETS :])
+        sums = self._sums.get().reshape(2, SUMS, BUCKETS)
+        by_value, by_product = sums[:, : MEMORY + 1], sums[:, MEMORY + 1 : -1]
+        sketches = np.hstack([by_value[0], by_product[1]]), np.hstack([by_product[0], by_value[1]])
+        return Survey(float(sums[:, -1].sum()) ** 0.5, *sketches)
+
+    def move(self, primal: Vector, dual: Vector) -> None:
+        for side, own in zip(self._sides, self._uploaded(primal, dual), strict=True):
+            side.move(own)
+
+    def close(self) -> None:
+        """The engine may outlive the backend, and holds this."""
+        vars(self).clear()
+
+    def _uploaded(self, primal: Vector, dual: Vector) -> tuple[Vector, Vector]:
+        both = to_device(self._cupy, np.concatenate([primal, dual]))
+        return both[:MEMORY], both[MEMORY:]

@@ -1,0 +1,42 @@
+"""The last few candidates, from which the engine extrapolates.
+
+The trail keeps the differences of successive candidates, and of their products `A'y` and `Ax`, in single
+precision. Two vectors of coefficients give a point: `x = candidate + primal @ dx`, and so for y with `dual`.
+Its fixed-point residual has an entry for each column and row, which is one of
+
+    a column pushed past its bound b:  (b - x) / tau^.5      a row pushed past its bound b:  (b - Ax) eta^.5
+    any other column:                  (A'y - c) tau^.5      any other row:                  -y / eta^.5
+
+The upper two depend on x alone and the lower two on y alone. So while no line changes its case, each side's
+least residual is a least-squares problem. It is sketched: line i is added, with a random sign, to bucket
+`i % BUCKETS`. That keeps norms to a few percent, and takes one pass over the trail.
+"""
+
+from typing import NamedTuple, Protocol
+
+from solver_core.numerics.arrays import Vector
+
+MEMORY = 11  # differences; more gain little
+BUCKETS = 512
+# Signs come from multiplying by this: any odd number with well-mixed bits.
+MIXER = 0x9E3779B1
+
+
+class Survey(NamedTuple):
+    """Of one point. A sketch has the residual's slope along each difference, and then the residual."""
+
+    residual: float  # its true norm
+    primal: Vector
+    dual: Vector
+
+
+class Trail(Protocol):
+    def record(self) -> None:
+        """Add the candidate, after a check. The oldest difference gives way, and missing ones are zero."""
+
+    def clear(self) -> None: ...
+
+    def survey(self, primal: Vector, dual: Vector) -> Survey: ...
+
+    def move(self, primal: Vector, dual: Vector) -> None:
+        """Make that point, within its bounds, the candidate to restart from."""
