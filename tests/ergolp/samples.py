@@ -17,7 +17,13 @@ UNBOUNDED = b'{"objective": [-1, -1], "matrix": [[1, -1]], "row_upper": [1]}'
 # Solvers disagree on a negative upper bound with no lower one, so reading this gives a warning.
 DOUBTFUL = b"NAME doubt\nROWS\n N cost\nCOLUMNS\n x cost -1\nBOUNDS\n UP b x -2\nENDATA\n"
 BROKEN = b"NAME broken\nROWS\n N cost\nCOLUMNS\n x cost one\nENDATA\n"
-ENDLESS_OPTIONS = {"presolve": False, "tolerance": 1e-14, "time_limit": 300, "threads": 1}
+ENDLESS_OPTIONS = {
+    "presolve": False,
+    "step": "linearized",
+    "tolerance": 1e-14,
+    "time_limit": 300,
+    "threads": 1,
+}
 
 
 def endless(size=5000):

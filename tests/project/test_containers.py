@@ -74,7 +74,8 @@ def test_the_build_sees_every_package_and_no_secret():
     first, *rest = [line for line in (ROOT / ".dockerignore").read_text().splitlines() if line[0] != "#"]
     admitted = {line[1:] for line in rest if line.startswith("!")}
     assert first == "*"
-    assert admitted == {*PACKAGES, "LICENSE*", "README.md", "constraints.txt", "pyproject.toml"}
+    folders = {package.partition("/")[0] for package in PACKAGES}
+    assert admitted == {*folders, "LICENSE*", "README.md", "constraints.txt", "pyproject.toml"}
 
 
 @pytest.mark.parametrize("name", ["Dockerfile", "docker-compose.yml", ".env.example"])

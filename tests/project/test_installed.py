@@ -118,7 +118,7 @@ def test_from_a_wheel_in_a_read_only_folder_beside_modules_of_common_names(tmp_p
     for name in USERS_MODULES:
         (tmp_path / f"{name.replace('.', '/')}.py").write_text(f"print('my {name}')")
     app = f"import ergolp.cli.servers, ergolp.serving.supervisor, {', '.join(USERS_MODULES)}"
-    printed = output_of(installed.bin / "python", "-c", app, cwd=tmp_path, env=installed.env)
+    printed = output_of(installed.bin / "python", "-B", "-c", app, cwd=tmp_path, env=installed.env)
     assert printed.splitlines() == [f"my {name}" for name in USERS_MODULES]
 
     installed.borrow_kernels(read_only=True)

@@ -28,7 +28,13 @@ def _endless(size=3000):
         "row_upper": sides,
         "column_lower": [-10] * size,
         "column_upper": [10] * size,
-        "options": {"presolve": False, "tolerance": 1e-14, "threads": 1, "time_limit": 300},
+        "options": {
+            "presolve": False,
+            "step": "linearized",
+            "tolerance": 1e-14,
+            "threads": 1,
+            "time_limit": 300,
+        },
     }
 
 

@@ -46,10 +46,11 @@ def test_upload_watch_cancel_and_download(page, client):
     page.get_by_label("Tolerance").fill("1e-14")
     page.get_by_text("More options").click()
     page.get_by_label("Presolve").select_option("off")
+    page.get_by_label("Step", exact=True).select_option("linearized")
     press(page, "Solve")
     expect_state(page, "Running")
     (running,) = client.jobs()
-    assert running.to_dict()["options"] == {"tolerance": 1e-14, "presolve": False}
+    assert running.to_dict()["options"] == {"tolerance": 1e-14, "presolve": False, "step": "linearized"}
     line = page.locator(".chart path[data-series=primal_residual]")
     expect(line).to_have_attribute("d", re.compile("M.*L.*L"))
     expect(line).not_to_have_attribute("d", line.get_attribute("d"))
