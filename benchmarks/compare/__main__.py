@@ -5,6 +5,7 @@ table.md and profile.svg show every solver that the file holds for these models 
 """
 
 import argparse
+from concurrent.futures import ThreadPoolExecutor
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -34,7 +35,7 @@ def main(argv: list[str] | None = None) -> None:
     if not arguments.report_only:
         for solver in repeated:
             file.forget(solver, models)
-        _measure_missing(cases, chosen + repeated, settings, file)
+        _measure_missing(cases, chosen + repeated, settings, file, arguments)
 
     records = file.read()
     solvers = sorted({solver for solver, model in records if model in models}, key=_place_in_table)
@@ -51,8 +52,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--only", default="*", metavar="PATTERNS", help="model names, as in 'pds-*,world'")
     add("--solvers", nargs="+", metavar="NAME[:OPTION=VALUE,...]", help=", ".join(ENTRANTS))
     add("--redo", nargs="+", default=[], metavar="SOLVER", help="measure these again")
+    add("--hipo-packages", type=Path, metavar="FOLDER", help="highspy and highspy-extras of one version")
     add("--device", choices=("cpu", "cuda"), default="cpu", help="where ergolp runs (default: cpu)")
     add("--threads", type=int, default=1, help="for every solver (default: 1)")
+    add("--at-once", type=int, default=1, metavar="SOLVES", help="each needs a core of its own (default: 1)")
     add("--time-limit", type=_positive, default=60.0, metavar="SECONDS", help="per solve (default: 60)")
     add("--tolerance", type=_positive, default=1e-8, help="asked of every solver (default: 1e-8)")
     add("--slack", type=_positive, default=DEFAULT_SLACK, help="tolerances the judge allows (default: 10)")
@@ -89,18 +92,26 @@ def _solvers(names: list[str] | tuple[str, ...], device: str) -> list[str]:
     return solvers
 
 
-def _measure_missing(cases: list[Case], solvers: list[str], settings: Settings, file: RecordFile) -> None:
-    for solver in solvers:
-        for case in cases:
-            if (solver, case.name) in file.read():
-                continue
-            record = attempt(case, solver, settings)
-            file.add(record)
-            scores = Scores({(solver, case.name): record}, [solver], [case.name], settings)
-            outcome = scores.verdict(solver, case.name)
-            if record.seconds is not None:
-                outcome += f" in {record.seconds:.2f} s, {record.iterations:,} iterations"
-            print(f"{solver} on {case.name}: {outcome} {record.note}".rstrip(), flush=True)
+def _measure_missing(
+    cases: list[Case], solvers: list[str], settings: Settings, file: RecordFile, arguments: argparse.Namespace
+) -> None:
+    """Model by model, so that a change in the machine's speed falls on every solver alike."""
+
+    def measure(case: Case, solver: str) -> None:
+        if (solver, case.name) in file.read():
+            return
+        record = attempt(
+            case, solver, settings, arguments.hipo_packages if solver.startswith("hipo") else None
+        )
+        file.add(record)
+        scores = Scores({(solver, case.name): record}, [solver], [case.name], settings)
+        outcome = scores.verdict(solver, case.name)
+        if record.seconds is not None:
+            outcome += f" in {record.seconds:.2f} s, {record.iterations:,} iterations"
+        print(f"{solver} on {case.name}: {outcome} {record.note}".rstrip(), flush=True)
+
+    with ThreadPoolExecutor(max(arguments.at_once, 1)) as lanes:
+        list(lanes.map(lambda pair: measure(*pair), [(c, s) for c in cases for s in dict.fromkeys(solvers)]))
 
 
 def _place_in_table(solver: str) -> tuple[int, str]:

@@ -26,8 +26,14 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 PROJECT_ROOT = Path(__file__).resolve().parents[2]
 
 
-def attempt(case: Case, solver: str, settings: Settings) -> Record:
-    """Solve and measure in a child process. Whatever becomes of the child, there is a record."""
+def attempt(case: Case, solver: str, settings: Settings, packages: Path | None = None) -> Record:
+    """Solve and measure in a child process. Whatever becomes of the child, there is a record.
+
+    The child takes the `packages` in that folder in place of those installed.
+    """
+    environment = os.environ | dict.fromkeys(THREAD_VARIABLES, str(settings.threads))
+    if packages is not None:
+        environment["PYTHONPATH"] = str(packages.resolve())
     started = datetime.now(UTC).isoformat(timespec="seconds")
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder) / "measured.json"
@@ -36,7 +42,7 @@ def attempt(case: Case, solver: str, settings: Settings) -> Record:
             child = subprocess.run(
                 [sys.executable, "-m", __name__, json.dumps(order)],
                 cwd=PROJECT_ROOT,
-                env=os.environ | dict.fromkeys(THREAD_VARIABLES, str(settings.threads)),
+                env=environment,
                 capture_output=True,
                 timeout=settings.time_limit + SET_UP_SECONDS,
             )

@@ -32,11 +32,15 @@ def cases_in(folder: Path) -> list[Case]:
     table = folder / "expected.csv"
     if not table.exists():
         paths = sorted(folder.iterdir())
-        return [_case(path) for path in paths if path.name.removesuffix(".gz").endswith(MODEL_SUFFIXES)]
+        return [_case(path) for path in paths if _unpacked_name(path).endswith(MODEL_SUFFIXES)]
     with table.open(newline="") as lines:
         rows = [row for row in csv.DictReader(lines) if row["status"] == "optimal"]
     return [_case(folder / row["file"], float(row["objective"])) for row in rows]
 
 
 def _case(path: Path, expected_objective: float | None = None) -> Case:
-    return Case(Path(path.name.removesuffix(".gz")).stem, str(path.resolve()), expected_objective)
+    return Case(Path(_unpacked_name(path)).stem, str(path.resolve()), expected_objective)
+
+
+def _unpacked_name(path: Path) -> str:
+    return path.name.removesuffix(".gz").removesuffix(".xz")

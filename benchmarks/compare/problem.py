@@ -1,5 +1,7 @@
 """A model as every entrant gets it and the judge sees it. Files are read by highspy, not by our readers."""
 
+import lzma
+import shutil
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -47,9 +49,13 @@ def read_problem(path: Path) -> Problem:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     with tempfile.TemporaryDirectory() as folder:
-        # highspy goes by the suffix, and does not know that QPS is MPS.
-        link = Path(folder, path.name.replace(".qps", ".mps"))
-        link.symlink_to(path.resolve())
+        # highspy goes by the suffix, knows no xz, and does not know that QPS is MPS.
+        link = Path(folder, path.name.replace(".qps", ".mps").removesuffix(".xz"))
+        if path.suffix == ".xz":
+            with lzma.open(path) as packed, link.open("wb") as plain:
+                shutil.copyfileobj(packed, plain)
+        else:
+            link.symlink_to(path.resolve())
         if highs.readModel(str(link)) == highspy.HighsStatus.kError:
             raise ValueError(f"highspy cannot read {path}")
     model = highs.getModel()

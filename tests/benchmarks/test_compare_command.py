@@ -1,4 +1,5 @@
 import json
+import lzma
 import shutil
 from pathlib import Path
 from xml.etree import ElementTree
@@ -43,6 +44,13 @@ def test_a_second_run_measures_only_what_is_missing_or_to_be_redone(run):
     assert (first["objective"], first["objective_error"]) == pytest.approx((36, 0))
     assert [record["solver"] for record in run("--solvers", "simplex", "ipm")] == ["ipm"]
     assert [record["solver"] for record in run("--redo", "simplex")] == ["simplex"]
+
+
+def test_xz_is_read_and_two_solves_may_run_at_once(run, tmp_path):
+    (tmp_path / "packed.mps.xz").write_bytes(lzma.compress(WORKSHOP.read_bytes()))
+    (tmp_path / "expected.csv").unlink()
+    records = run("--solvers", "simplex", "--at-once", "2")
+    assert {record["model"]: record["objective"] for record in records} == {"packed": 36, "workshop": 36}
 
 
 def test_options_and_the_device_reach_our_entrant(run):

@@ -33,6 +33,7 @@ ENTRANTS = {
     "pdlp": Entrant("OR-Tools PDLP", "pdlp", "ortools"),
     "hipdlp": Entrant("HiGHS hipdlp", "highs", "highspy", {"solver": "hipdlp"}),
     "ipm": Entrant("HiGHS interior point", "highs", "highspy", {"solver": "ipm", "run_crossover": "off"}),
+    "hipo": Entrant("HiGHS HiPO", "highs", "highspy", {"solver": "hipo", "run_crossover": "off"}),
     "simplex": Entrant("HiGHS simplex", "highs", "highspy", {"solver": "simplex"}),
     "osqp": Entrant("OSQP", "osqp", "osqp"),
     "clarabel": Entrant("Clarabel", "clarabel", "clarabel"),
