@@ -16,9 +16,9 @@ RETEST_GROWTH = 1.03
 RETEST_ERROR = 0.5
 # While the scaled residuals show that it is too soon, a test only serves to tell the user what fails.
 REPORT_GROWTH = 1.5
-# Rounding alone can hold the primal residual above the tolerance, and the full test can mend that. So once
-# the error has stopped falling, a point whose only fault is a primal residual this near is tested too.
-NEAR = 1000.0
+# Rounding alone can hold a residual above the tolerance, and the full test can mend that. So once the error
+# has stopped falling, a point is tested too if its primal and dual residuals are within these multiples.
+NEAR = 1000.0, 10.0
 STOPPED_FALLING = 1.2
 # The run is reviewed at this iteration, and each time it has doubled.
 FIRST_REVIEW = 1000
@@ -55,9 +55,10 @@ class Termination:
         if not self._needs_duals:
             errors = errors._replace(dual_objective=errors.objective, dual=0.0)
         error = errors.worst
-        slack = NEAR if check.iteration > STOPPED_FALLING * best.iteration else 1.0
+        primal_slack, dual_slack = NEAR if check.iteration > STOPPED_FALLING * best.iteration else (1.0, 1.0)
         due = check.iteration > RETEST_GROWTH * self._refused_at or error < RETEST_ERROR * self._refused_error
-        if errors._replace(primal=errors.primal / slack).worst > self._goal.tolerance or not due:
+        near = errors._replace(primal=errors.primal / primal_slack, dual=errors.dual / dual_slack)
+        if near.worst > self._goal.tolerance or not due:
             return False
         self._refused_at, self._refused_error = check.iteration, error
         is_ready = self._scaled_residual(check) <= ENTRY_SLACK * self._goal.tolerance

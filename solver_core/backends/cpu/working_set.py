@@ -41,14 +41,13 @@ class WorkingSet:
             half = laid_out(positions, precision, side is backend.columns)
             return half, Frame(positions, side.current.copy(), np.multiply(units, shortened, out=units))
 
-        halves, self._frames = zip(
-            *backend.on_sides(lay_out, matrices, backend.sides, awake, awake[::-1]), strict=True
+        (self.columns, column_frame), (self.rows, row_frame) = backend.on_sides(
+            lay_out, matrices, backend.sides, awake, awake[::-1]
         )
+        halves, self._frames = (self.columns, self.rows), (column_frame, row_frame)
         for own, (matrix, side) in enumerate(zip(matrices, backend.sides, strict=True)):
             frames = self._frames[own], self._frames[1 - own]
             over_rows(matrix, partial(fill, matrix, *side.bounds, problem.cost, *frames, halves[own]))
-        self.columns: Half = halves[0]
-        self.rows: Half = halves[1]
         self.linked = _linked(backend.chains or NO_CHAINS, self._frames[1], self.rows)
         self.work = sum(len(half.values) + ROW_WORK * len(half.current) for half in halves)
         self.work += CHAIN_WORK * len(self.linked.total)
