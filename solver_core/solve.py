@@ -49,7 +49,7 @@ from solver_core.pipeline.report import Report
 from solver_core.pipeline.scaling import scale
 from solver_core.pipeline.stages import Answer, Stages
 from solver_core.pipeline.variant import Variant
-from solver_core.pipeline.wording import label, precision_hint
+from solver_core.pipeline.wording import huge_duals_warning, label, precision_hint
 from solver_core.presolve.driver import load_presolve_kernels
 from solver_core.proofs.convexity import prove_convex
 from solver_core.proofs.optimality import Assessment
@@ -95,11 +95,8 @@ def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start 
             assessment, basis = _vertex(problem, assessment, options.tolerance, budget, report)
         if status == "numerical_error":
             report.warn(precision_hint(model, assessment, options.tolerance))
-        elif status == "optimal" and assessment is not None and assessment.error > options.tolerance:
-            report.warn(
-                f"the solution is exact but for its rounding to doubles, which leaves errors of "
-                f"{assessment.error:.0e}: double precision cannot tell it more closely"
-            )
+        elif status == "optimal" and assessment is not None:
+            _warn_of_rounding(problem, assessment, options.tolerance, report)
         values = {} if assessment is None else _point_fields(model, problem, assessment, status)
 
     total, variant = budget.elapsed, stages.last_variant
@@ -133,6 +130,16 @@ def warm_up() -> None:
         CpuBackend.load_kernels(scale(Problem.of(model)))
         least_squares(Csr.of(model.matrix), np.zeros(model.columns), np.zeros(model.rows), 1)
     Variant.of(Options(step="factorized"), "cpu").load_kernels()
+
+
+def _warn_of_rounding(problem: Problem, optimum: Assessment, tolerance: float, report: Report) -> None:
+    if optimum.error > tolerance:
+        report.warn(
+            f"the solution is exact but for its rounding to doubles, which leaves errors of "
+            f"{optimum.error:.0e}: double precision cannot tell it more closely"
+        )
+    if warning := huge_duals_warning(problem, optimum.point.y):
+        report.warn(warning)
 
 
 def _crossing(model: Model, conflict: Conflict) -> str:

@@ -7,7 +7,9 @@ import numpy as np
 
 from solver_core.model.model import Model
 from solver_core.model.names import Names
-from solver_core.numerics.arrays import Vector
+from solver_core.model.problem import Problem
+from solver_core.numerics.arrays import EPSILON, Vector
+from solver_core.proofs.errors import Norms
 from solver_core.proofs.optimality import Assessment, Flaw
 
 LONGEST_NAME = 80
@@ -89,3 +91,16 @@ def precision_hint(model: Model, assessment: Assessment | None, tolerance: float
             f"{text}: choose units that bring them nearer 1, and measure large levels from a base near them"
         )
     return f"{text}: ask for a larger tolerance, or look for rows or columns that are nearly parallel"
+
+
+def huge_duals_warning(problem: Problem, y: Vector) -> str | None:
+    """If the rounding of the prices' terms is larger than all the costs together."""
+    if (largest := float(np.abs(y).max(initial=0.0))) * EPSILON <= (costs := Norms.of(problem).cost):
+        return None
+    if (rounding := EPSILON * float((problem.magnitudes().T @ np.abs(y)).max(initial=0.0))) <= costs:
+        return None
+    return (
+        f"the duals reach {largest:.0e}, so reduced costs summed in another order can differ by "
+        f"{rounding:.0e}. The optimum is that sensitive to some bounds: columns may be held at zero only "
+        "through a long chain of rows, and are better fixed outright"
+    )

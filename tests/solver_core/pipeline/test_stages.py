@@ -79,4 +79,5 @@ def test_duals_that_grow_along_forcing_rows_still_pass_the_test():
     result = solved(model, Hooks(log=lines.append), step="linearized", iteration_limit=1000)
     assert (result.status, result.objective, result.iterations) == ("optimal", 0, 0)
     assert np.abs(result.row_duals).max() > 1e30
+    assert "the duals reach" in result.warnings[0]
     assert (model.objective - model.matrix.T @ result.row_duals).min() >= 0
