@@ -8,7 +8,6 @@ import numpy as np
 
 from solver_core.backends.base import Backend
 from solver_core.backends.cpu.steps.factorized import least_iteration_seconds
-from solver_core.engine.check import Check
 from solver_core.engine.loop import Engine, Task
 from solver_core.engine.outcome import JUDGED, Outcome
 from solver_core.model.errors import OutOfMemoryError
@@ -31,7 +30,7 @@ class Rival:
 
     def __init__(self, task: Task, variant: Variant) -> None:
         self.variant, self.tolerance, self.norms = variant, task.goal.tolerance, task.goal.norms
-        self.has_begun = self.has_failed = self._is_warm = False
+        self.has_failed = self._is_warm = False
         self._task, self._is_closed = task, False
         self._budget = Budget(task.budget.seconds_left, cancelled=lambda: self._is_closed)
         self._backend: Backend | None = None
@@ -39,10 +38,13 @@ class Rival:
         self._thread = ThreadPoolExecutor(1)
         self._turn: Future[Outcome | None] | None = None
         self._proposal: tuple[Point, float, bool] | None = None
-        self._check: Check | None = None
         self._progress = 0, math.inf  # the iteration and the error of the last
         self._credit = 0.0
         self.error, self.is_idle = math.inf, False
+
+    @property
+    def has_begun(self) -> bool:
+        return self._engine is not None
 
     def is_worth_starting(self, work: float) -> bool:
         """Whether it should need less than this. The factor is sized up only if a small one would do."""
@@ -66,9 +68,9 @@ class Rival:
 
     def begin(self, start: Point | None) -> None:
         assert self._backend is not None
-        task = Task(self._task.problem, self, self._budget, self._observe)
+        task = Task(self._task.problem, self, self._budget, lambda check, best: None)
         self._engine = Engine(task, self._backend, self.variant.penalty_rule(self._backend), start)
-        self.has_begun, self.is_idle = True, False
+        self.is_idle = False
         self._is_warm, self._progress = start is not None, (0, math.inf)
 
     def start_turn(self, work: float) -> None:
@@ -93,8 +95,8 @@ class Rival:
             self._progress = engine.iterations, error
         self.error = error
         self.is_idle = engine.iterations > max(self._progress[0] + PATIENCE, USUAL_ITERATIONS)
-        if self._check is not None and self._check.error <= error:
-            self._task.observe(self._check, engine.best.point)
+        if engine.check.error <= error:
+            self._task.observe(engine.check, engine.best.point)
         if outcome is JUDGED and self._proposal is not None:
             return JUDGED if self._task.goal.test(*self._proposal) else None
         self.has_failed = outcome is not None and outcome.status == "numerical_error"
@@ -124,9 +126,6 @@ class Rival:
             outcome = engine.run(self._credit) if self._credit > 0 else None
         self._credit -= engine.work - before
         return outcome
-
-    def _observe(self, check: Check, best: Callable[[], Point]) -> None:
-        self._check = check
 
     def _is_interrupted(self) -> object:
         """The solve's own hooks may be called only on its own thread."""

@@ -11,7 +11,7 @@ from solver_core.backends.base import Backend
 from solver_core.backends.chains import strongest_links
 from solver_core.backends.cpu.backend import CpuBackend
 from solver_core.backends.cpu.steps.catalogue import STEPS
-from solver_core.backends.cpu.threads import available_threads
+from solver_core.backends.cpu.threads import usable_threads
 from solver_core.backends.cuda.backend import CudaBackend
 from solver_core.backends.trail import MEMORY
 from solver_core.engine.penalties.base import Penalty
@@ -67,7 +67,7 @@ class Variant:
 
     @property
     def has_spare_core(self) -> bool:
-        return self.device == "cuda" or min(self.threads or available_threads(), available_threads()) > 1
+        return self.device == "cuda" or usable_threads(self.threads) > 1
 
     @property
     def rebalances(self) -> bool:

@@ -41,9 +41,13 @@ def available_threads() -> int:
     return int(numba.config.NUMBA_NUM_THREADS)
 
 
+def usable_threads(wanted: int | None) -> int:
+    return min(wanted or available_threads(), available_threads())
+
+
 class Team:
     def __init__(self, threads: int | None) -> None:
-        self.size = min(threads or available_threads(), available_threads())
+        self.size = usable_threads(threads)
         self._pool = ThreadPoolExecutor(self.size)  # It starts threads only when they are needed.
         self._pace = {True: 0.0, False: 0.0}  # seconds per unit of work, with and without threads
         self._trial_credit = np.inf
