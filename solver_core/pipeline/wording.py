@@ -97,10 +97,10 @@ def huge_duals_warning(problem: Problem, y: Vector) -> str | None:
     """If the rounding of the prices' terms is larger than all the costs together."""
     if (largest := float(np.abs(y).max(initial=0.0))) * EPSILON <= (costs := Norms.of(problem).cost):
         return None
-    if (rounding := EPSILON * float((problem.magnitudes().T @ np.abs(y)).max(initial=0.0))) <= costs:
+    if EPSILON * float((problem.magnitudes().T @ np.abs(y)).max(initial=0.0)) <= costs:
         return None
     return (
-        f"the duals reach {largest:.0e}, so reduced costs summed in another order can differ by "
-        f"{rounding:.0e}. The optimum is that sensitive to some bounds: columns may be held at zero only "
-        "through a long chain of rows, and are better fixed outright"
+        f"the duals reach {largest:.0e}, and those that large are of no use as prices. The optimum is very "
+        "sensitive to some bounds: columns may be held at zero only through a long chain of rows, and are "
+        "better fixed outright"
     )

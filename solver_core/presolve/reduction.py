@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from solver_core.model.problem import Point, Problem, dot, l1_norm, net_prices
 from solver_core.numerics.arrays import Indices, Vector
 from solver_core.presolve import stack
+from solver_core.presolve.stack import LIFT, NO_LEEWAY, Leeway
 from solver_core.presolve.transfer import remainder
 from solver_core.presolve.workspace import INFEASIBLE, Records, Rule, Workspace
 from solver_core.proofs.certificates import RayKind, RayTest
@@ -19,6 +20,9 @@ from solver_core.proofs.optimality import reduced_costs
 # then gives a reduced cost of zero either sign, and the wrong one is a huge residual. So duals that have
 # grown by this much are restored again, with that margin.
 GROWTH, MARGIN = 1e5, 1e-14
+# Grown by this much, they make a reduced cost depend on the order of its sum. Then all that have grown by the
+# second factor are lifted, so that anyone who checks the answer gets the same sums.
+RUNAWAY, LIFTED = 1e9, 1e2
 
 
 class Proof(NamedTuple):
@@ -31,7 +35,7 @@ class Proof(NamedTuple):
     def of(cls, work: Workspace) -> "Proof":
         state, ray = work.state[0], work.ray
         if state["verdict"] == INFEASIBLE:
-            stack.restore_duals(*_stack_of(work), ray, 0.0, np.zeros(len(ray)), 0.0, np.empty(len(ray)))
+            stack.restore_duals(*_stack_of(work), ray, 0.0, np.zeros(len(ray)), NO_LEEWAY, np.empty(len(ray)))
             return cls("infeasible", ray[: state["rows"]])
         stack.restore_values(*_stack_of(work), ray, True)
         return cls("unbounded", ray[state["rows"] :])
@@ -64,8 +68,12 @@ class Reduction:
         z = reduced_costs(reduced, x, net_prices(prices, reduced.l1))
         duals = partial(self._duals, y, z, 1.0, curvature)
         plain = duals()
-        has_grown = _largest(plain) > GROWTH * max(_largest(y), _largest(original.cost))
-        return Point(whole, duals(MARGIN) if has_grown else plain)
+        usual = max(_largest(y), _largest(original.cost))
+        if _largest(plain) > RUNAWAY * usual:
+            lifted = duals(Leeway(MARGIN, LIFTED * usual))
+            if self._is_free_of_cost(whole, lifted, LIFT * LIFTED * usual):
+                return Point(whole, lifted)
+        return Point(whole, duals(Leeway(MARGIN)) if _largest(plain) > GROWTH * usual else plain)
 
     def restore_ray(self, kind: RayKind, ray: Vector) -> Vector:
         if kind == "unbounded":
@@ -79,6 +87,13 @@ class Reduction:
         stack.carry_forward(*self._stack, values, duals)
         return self.problem.project(Point(values[self._kept_columns], duals[self._kept_rows]))
 
+    def _is_free_of_cost(self, x: Vector, y: Vector, least: float) -> bool:
+        """Whether the rows with such duals hold only zeros, and so add nothing to the dual objective."""
+        original, is_lifted = self._original, np.abs(y) >= least
+        if not np.isfinite(y).all() or original.rows.support_terms(y)[is_lifted].any():
+            return False
+        return not (original.magnitudes() @ np.abs(x))[is_lifted].any()
+
     def _values(self, x: Vector, is_ray: bool) -> Vector:
         values = np.zeros(self._lines)
         values[self._kept_columns] = x
@@ -86,11 +101,11 @@ class Reduction:
         return values[self._rows :]
 
     def _duals(
-        self, y: Vector, z: Vector, cost_weight: float, curvature: Vector, margin: float = 0.0
+        self, y: Vector, z: Vector, cost_weight: float, curvature: Vector, leeway: Leeway = NO_LEEWAY
     ) -> Vector:
         duals = np.zeros(self._lines)
         duals[self._kept_rows], duals[self._kept_columns] = y, z
-        stack.restore_duals(*self._stack, duals, cost_weight, curvature, margin, np.empty(self._lines))
+        stack.restore_duals(*self._stack, duals, cost_weight, curvature, leeway, np.empty(self._lines))
         return duals[: self._rows].copy()
 
     def _with_nonlinear_terms(self, problem: Problem) -> Problem:

@@ -14,6 +14,8 @@ by its sign, never by which bound x seems to be on, so an inexact point comes ba
 SLACK and MERGE end with two more terms, which hold the bounds of `other`. FIX and PIVOT have a `cost`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from solver_core.numerics.arrays import Vector
@@ -24,6 +26,18 @@ FIX, BOUND, FORCE, PIVOT, SLACK, MERGE = np.arange(6)
 # A sum that cancels to this share of its terms is zero. Left in a ray, such noise would fail the test.
 NOISE = 4e-16
 OTHER_BOUNDS = 2
+# A lifted dual has this many binary digits, and this many times the size from which duals are lifted.
+DIGITS, LIFT = 10, 2.0**80
+
+
+class Leeway(NamedTuple):
+    """What a forcing row's dual gets beyond the least that would do. Any larger one is as right."""
+
+    margin: float = 0.0  # its columns' reduced costs clear zero by this share of their terms
+    lifted_from: float = np.inf
+
+
+NO_LEEWAY = Leeway()
 
 
 @subroutine
@@ -68,6 +82,14 @@ def _bound(value: float, is_ray: bool) -> float:
     return 0.0 if is_ray and abs(value) < np.inf else value
 
 
+@subroutine
+def _lifted(dual: float, least: float) -> float:
+    """So large that ordinary terms vanish beside it, and so round that sums of such are exact."""
+    dual = max(dual, LIFT * least)
+    unit = 2.0 ** (np.floor(np.log2(dual)) - DIGITS)
+    return float(unit * (np.ceil(dual / unit) + 1))
+
+
 @in_place_kernel
 def restore_values(steps: Records, terms: Records, values: Vector, is_ray: bool) -> None:
     """Removed columns must be zero on entry."""
@@ -100,14 +122,14 @@ def restore_duals(
     duals: Vector,
     cost_weight: float,
     curvature: Vector,
-    margin: float,
+    leeway: Leeway,
     sizes: Vector,
 ) -> None:
     """For a ray, `cost_weight` and `curvature` (Qx, and the l1 slopes) are zero.
 
-    Removed lines must be zero on entry. A forcing row leaves its columns' reduced costs on the right side of
-    zero by the `margin`, as a share of their terms. `sizes` is scratch space.
+    Removed lines must be zero on entry. `sizes` is scratch space.
     """
+    margin, lifted_from = leeway
     for index in range(len(steps) - 1, -1, -1):
         step = steps[index]
         line, other = step.line, step.other
@@ -122,7 +144,7 @@ def restore_duals(
             for k in range(first, step.end):
                 column, value = terms[k].line, terms[k].value
                 dual = max(dual, step.factor * duals[column] / value + margin * sizes[column] / abs(value))
-            duals[line] = dual = step.factor * dual
+            duals[line] = dual = step.factor * (_lifted(dual, lifted_from) if dual > lifted_from else dual)
             for k in range(first, step.end):
                 share = terms[k].value * dual
                 left = duals[terms[k].line] - share
