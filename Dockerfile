@@ -4,12 +4,7 @@
 
 FROM python:3.11-slim-bookworm AS base
 
-# Numba runs its threads on OpenMP. Debian drops superseded versions, so a pin would break the build.
-# hadolint ignore=DL3008
-RUN apt-get update \
-    && apt-get install --yes --no-install-recommends libgomp1 \
-    && rm -rf /var/lib/apt/lists/* \
-    && useradd --uid 10001 --user-group --create-home ergolp \
+RUN useradd --uid 10001 --user-group --create-home ergolp \
     && install --directory --owner ergolp --group ergolp /data /var/cache/ergolp
 
 ENV PIP_DISABLE_PIP_VERSION_CHECK=1 \

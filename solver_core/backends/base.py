@@ -123,6 +123,9 @@ class Backend(ABC):
     def measure(self) -> Sums:
         """Set each side's candidate and drift, and check them. An empty epoch gives its anchor, and zero."""
 
+    def end_epoch(self) -> None:  # noqa: B027
+        """After a check, when a restart follows: what only this epoch needed may make room."""
+
     def restart(self, x: Vector, y: Vector) -> None:
         """Begin an epoch at a point on the device, with the steps as they now stand."""
 

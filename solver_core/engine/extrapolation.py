@@ -1,13 +1,16 @@
 """At a restart, go to the combination of the last candidates with the least residual (Anderson, 1965)."""
 
+import math
+
 import numpy as np
 
 from solver_core.backends.trail import MEMORY, Trail
 from solver_core.numerics.arrays import Vector
+from solver_core.numerics.jit import in_place_kernel, summing_kernel
 
 # The combination is taken only if its true residual is at most this share of the candidate's.
 ACCEPTED = 0.95
-# Added to a diagonal of ones. The differences are in single precision, and nearly dependent.
+# This share is added to the diagonal. The differences are in single precision, and nearly dependent.
 RIDGE = 1e-11
 # Each pass sees the bounds that the one before has run into. None follows one this near its forecast.
 PASSES, AS_PROMISED = 2, 1.2
@@ -19,16 +22,18 @@ def extrapolate(trail: Trail, jointly: bool = False) -> bool:
     survey = trail.survey(primal, dual)
     wanted, best = ACCEPTED * survey.residual, None
     for _ in range(PASSES):
-        systems = [np.einsum("ik,jk", sketch, sketch) for sketch in (survey.primal, survey.dual)]
-        if not np.isfinite(systems).all() or not (before := sum(system[-1, -1] for system in systems)) > 0:
+        systems, moves = np.empty((2, MEMORY + 1, MEMORY + 1)), np.zeros((2, MEMORY))
+        before = sum(map(_products, map(np.ascontiguousarray, (survey.primal, survey.dual)), systems))
+        if not 0 < before < math.inf:
             break
-        moves, left = zip(
-            *map(_least_squares, [systems[0] + systems[1]] if jointly else systems), strict=True
-        )
-        promised = survey.residual * (max(sum(left), 0.0) / before) ** 0.5
-        if promised >= wanted:
+        if jointly:
+            left, moves[1] = _least_squares(systems[0] + systems[1], moves[0]), moves[0]
+        else:
+            left = _least_squares(systems[0], moves[0]) + _least_squares(systems[1], moves[1])
+        promised = survey.residual * (max(left, 0.0) / before) ** 0.5
+        if not promised < wanted:
             break
-        primal, dual = primal + moves[0], dual + moves[-1]
+        primal, dual = primal + moves[0], dual + moves[1]
         survey = trail.survey(primal, dual)
         if survey.residual < wanted:
             wanted, best = survey.residual, (primal, dual)
@@ -39,13 +44,37 @@ def extrapolate(trail: Trail, jointly: bool = False) -> bool:
     return best is not None
 
 
-def _least_squares(system: Vector) -> tuple[Vector, float]:
-    """From the products of a sketch's rows: the coefficients, and the squared residual that they leave."""
-    sizes = np.sqrt(system.diagonal()[:-1])
-    scales = np.divide(1, sizes, out=np.zeros(MEMORY), where=sizes > 0)
-    normal = system[:-1, :-1] * scales[:, None] * scales + RIDGE * np.eye(MEMORY)
-    try:
-        coefficients = -scales * np.linalg.solve(normal, scales * system[:-1, -1])
-    except np.linalg.LinAlgError:
-        coefficients = np.zeros(MEMORY)
-    return coefficients, float(system[-1, -1] + coefficients @ system[:-1, -1])
+@summing_kernel
+def _products(sketch: Vector, system: Vector) -> float:
+    """Of the sketch's rows. Gives the squared residual, or NaN if any has overflowed."""
+    overflow = 0.0
+    for i in range(len(sketch)):
+        for j in range(i + 1):
+            total = 0.0
+            for k in range(sketch.shape[1]):
+                total += sketch[i, k] * sketch[j, k]
+            system[i, j], system[j, i], overflow = total, total, overflow + 0 * total
+    return float(system[-1, -1] + overflow)
+
+
+@in_place_kernel
+def _least_squares(system: Vector, coefficients: Vector) -> float:
+    """By elimination, in place. Gives the squared residual that the coefficients leave."""
+    for k in range(MEMORY):
+        system[k, k] *= 1 + RIDGE
+    for k in range(MEMORY):
+        for i in range(k + 1, MEMORY + 1 if system[k, k] > 0 else 0):
+            for j in range(k + 1, MEMORY + 1):
+                system[i, j] -= system[i, k] / system[k, k] * system[k, j]
+    for k in range(MEMORY - 1, -1, -1):
+        total = system[k, MEMORY]
+        for j in range(k + 1, MEMORY):
+            total += system[k, j] * coefficients[j]
+        coefficients[k] = -total / system[k, k] if system[k, k] > 0 else 0.0
+    return float(system[-1, -1])
+
+
+def load_extrapolation_kernels() -> None:
+    system = np.empty((MEMORY + 1, MEMORY + 1))
+    _products(np.ones((MEMORY + 1, 1)), system)
+    _least_squares(system, np.zeros(MEMORY))

@@ -40,9 +40,9 @@ class Engine:
 
     def __init__(self, task: Task, backend: Backend, penalty: Penalty, start: Point | None) -> None:
         self._task, self._backend, self._penalty, self._budget = task, backend, penalty, task.budget
-        self.iterations = 0
+        self.scaled, self.iterations = backend.problem, 0
         self.work = 0.0  # the seconds that they should have taken, going by their sizes
-        self._part = 2
+        self._part, self._epoch_has_ended = 2, False
         self._safeguard = Safeguard()
         self._termination = Termination(task.goal, backend)
         self._rays = RayWatch(task.problem, backend, task.budget)
@@ -71,10 +71,13 @@ class Engine:
             if check.overflowed and not (self._penalty.safeguarded and self._safeguard.survives_overflow()):
                 return Outcome("numerical_error")
             self._safeguard.watch(check.iteration, self.best.error)
-            if check.overflowed or self._penalty.epochs.ends(check, self._backend.epoch_length):
+            if check.overflowed or self._epoch_has_ended:
                 self._restart(check)
             self._iterate_block()
             self.check = self._measure()
+            self._epoch_has_ended = self._penalty.epochs.ends(self.check, self._backend.epoch_length)
+            if self._epoch_has_ended:
+                self._backend.end_epoch()
 
     def close(self) -> None:
         self._rays.close()

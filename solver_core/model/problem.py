@@ -18,7 +18,8 @@ class Box(NamedTuple):
     upper: Vector
 
     def project(self, values: Vector, xp: ModuleType = np) -> Vector:
-        nearest: Vector = xp.minimum(xp.maximum(values, self.lower), self.upper)
+        nearest: Vector = xp.maximum(values, self.lower)
+        xp.minimum(nearest, self.upper, out=nearest)
         return nearest
 
     def sizes(self) -> Vector:
@@ -34,6 +35,11 @@ class Box(NamedTuple):
         """The signs a multiplier may take: positive needs a lower bound, negative an upper one."""
         lower, upper = xp.isfinite(self.lower), xp.isfinite(self.upper)
         return Box(xp.where(upper, -np.inf, 0.0), xp.where(lower, np.inf, 0.0))
+
+    def backed(self, multipliers: Vector) -> Vector:
+        """Their projection on that cone, on the host."""
+        is_barred = ((multipliers > 0) & np.isinf(self.lower)) | ((multipliers < 0) & np.isinf(self.upper))
+        return np.where(is_barred, 0.0, multipliers)
 
     def support_terms(self, multipliers: Vector, xp: ModuleType = np) -> Vector:
         """Each multiplier times the bound that its sign presses on. Their sum is a dual objective."""
@@ -69,7 +75,7 @@ class Problem:
         sign = objective_sign(model)
         return cls(
             model.matrix,
-            sign * model.objective,
+            model.objective if sign > 0 else -model.objective,
             sign * model.objective_constant,
             Box(model.column_lower, model.column_upper),
             Box(model.row_lower, model.row_upper),
@@ -103,7 +109,7 @@ class Problem:
 
     def project(self, point: Point) -> Point:
         """The nearest point that meets the column bounds and the multipliers' signs."""
-        return Point(self.columns.project(point.x), self.rows.multiplier_cone().project(point.y))
+        return Point(self.columns.project(point.x), self.rows.backed(point.y))
 
     def without_objective(self) -> "Problem":
         return replace(self, cost=np.zeros_like(self.cost), constant=0.0, quadratic=None, l1=None)

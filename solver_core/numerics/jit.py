@@ -49,14 +49,13 @@ def float_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"contract"})
 
 
+def in_place_float_kernel(function: Function) -> Function:
+    return _compile(function, fastmath={"contract"}, _nrt=False)
+
+
 def summing_kernel(function: Function) -> Function:
     """A float kernel that may also reorder its sums, so that they run in SIMD."""
     return _compile(function, fastmath={"contract", "reassoc"})
-
-
-def parallel_kernel(function: Function) -> Function:
-    """A kernel whose `numba.prange` loops run on threads."""
-    return _compile(function, parallel=True, fastmath={"contract"})
 
 
 def _compile(function: Function, **flags: Any) -> Function:
@@ -69,8 +68,9 @@ def _compile(function: Function, **flags: Any) -> Function:
             numba.config.CACHE_DIR = str(folder)
         compiled = numba.njit(cache=folder is not None, **flags)(function)
     # Numba looks only at a kernel's own file, and after an upgrade would keep stale copies of what it calls.
+    # The version is compared before the index is unpickled, which fails if it names a class that is gone.
     if index := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
-        index._source_stamp = index._source_stamp, _digest(Path(function.__code__.co_filename))
+        index._version = index._version, _digest(Path(function.__code__.co_filename))
     return cast(Function, compiled)
 
 

@@ -1,14 +1,18 @@
 """How much more memory this process can take, and giving back what it no longer needs."""
 
 import ctypes
+import mmap
 import sys
 from pathlib import Path
 
+import numpy as np
 import psutil
+
+from solver_core.numerics.arrays import Sparse, Vector
 
 CGROUP = Path("/sys/fs/cgroup")
 # Memory that is given back has to be mapped again, which only a large model makes worth while.
-NONZEROS_WORTH_TRIMMING = 3_000_000
+WORTH_TRIMMING, NONZEROS_PER_LINE = 2_000_000, 10
 
 
 def free_memory() -> int:
@@ -22,7 +26,14 @@ def free_memory() -> int:
         return free
 
 
-def trim(nonzeros: int) -> None:
-    """After a stage of work on a model of this size: glibc keeps freed arrays of up to 32 MB."""
-    if nonzeros >= NONZEROS_WORTH_TRIMMING and sys.platform == "linux":
+def sparse_zeros(rows: int, columns: int) -> Vector:
+    """Of which only the pages that are written take memory. NumPy's own would be huge pages, or used ones."""
+    if rows * columns == 0 or rows == 1:
+        return np.zeros((rows, columns))
+    return np.frombuffer(mmap.mmap(-1, 8 * rows * columns, access=mmap.ACCESS_COPY)).reshape(rows, columns)
+
+
+def trim(matrix: Sparse) -> None:
+    """After a stage of work on a model with this matrix: glibc keeps freed arrays of up to 32 MB."""
+    if matrix.nnz + NONZEROS_PER_LINE * sum(matrix.shape) >= WORTH_TRIMMING and sys.platform == "linux":
         getattr(ctypes.CDLL(None), "malloc_trim", lambda pad: None)(ctypes.c_size_t(0))

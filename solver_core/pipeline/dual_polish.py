@@ -16,7 +16,6 @@ from solver_core.engine.loop import Engine, Task
 from solver_core.engine.outcome import JUDGED
 from solver_core.model.errors import OutOfMemoryError
 from solver_core.model.problem import Box, Point, dot
-from solver_core.model.scaled import ScaledProblem
 from solver_core.numerics.arrays import Vector
 from solver_core.pipeline.variant import Variant
 
@@ -41,11 +40,11 @@ class DualPolish:
         lags = others <= self.tolerance and LAG * others < check.errors.dual
         return lags and self._task.problem.is_linear and self._task.budget.work >= self._next_try
 
-    def run(self, lead: Engine, scaled: ScaledProblem) -> bool:
+    def run(self, lead: Engine) -> bool:
         """From the lead's latest point. True if the real goal has then reached a verdict."""
         self._log("Only the dual residual is left; polishing the duals")
         task, problem, (self._x, y) = self._task, self._task.problem, lead.latest_point()
-        reach = REACH * lead.check.sums.scaled_primal_residual**0.5
+        scaled, reach = lead.scaled, REACH * lead.check.sums.scaled_primal_residual**0.5
         column_units, row_units = (
             scaled.column_factors * scaled.bound_scale,
             scaled.bound_scale / scaled.row_factors,

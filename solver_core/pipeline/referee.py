@@ -50,7 +50,7 @@ class Referee:
         """Test the point, and keep it if it is the best so far."""
         if not self._has_objective:
             point = Point(point.x, self.problem.origin().y)
-        assessment = mended(self.test, self.test.assess(point), self.tolerance)
+        assessment = mended(self.test, point, self.tolerance)
         if self.best is None or assessment.rank < self.best.rank:
             self.best = assessment
         return assessment

@@ -9,13 +9,16 @@ from typing import TypeVar
 import numpy as np
 
 from solver_core.backends.base import Backend
-from solver_core.backends.cpu.steps.factorized import least_iteration_seconds
+from solver_core.backends.cpu.steps.backend import require_room
+from solver_core.backends.cpu.steps.factorized import iteration_seconds, least_iteration_seconds, planned
 from solver_core.backends.metric import SHORTEST_EPOCH
 from solver_core.engine.loop import Engine, Task
 from solver_core.engine.outcome import JUDGED, Outcome
 from solver_core.model.errors import OutOfMemoryError
 from solver_core.model.problem import Point
 from solver_core.numerics.budget import Budget, Interrupted
+from solver_core.numerics.ldl.structure import Tree
+from solver_core.numerics.memory import trim
 from solver_core.pipeline.variant import Variant
 
 # Where it finishes, the step takes 600 to 2,000 iterations.
@@ -35,7 +38,10 @@ class Rival:
 
     def __init__(self, task: Task, variant: Variant) -> None:
         self.variant, self.tolerance, self.norms = variant, task.goal.tolerance, task.goal.norms
-        self.has_failed = self._is_warm = False
+        self.has_begun = self.has_failed = self.is_warm = False
+        self.tree: Tree | None = None
+        self._start: Point | None = None
+        self._iteration_seconds = math.inf
         self._task, self._closed = task, threading.Event()
         self._budget = Budget(task.budget.seconds_left, cancelled=self._closed.is_set)
         self._backend: Backend | None = None
@@ -47,10 +53,6 @@ class Rival:
         self._progress = 0, math.inf  # the iteration and the error of the last
         self._credit = 0.0
         self.error, self.is_idle = math.inf, False
-
-    @property
-    def has_begun(self) -> bool:
-        return self._engine is not None
 
     @property
     def is_sized(self) -> bool:
@@ -77,51 +79,44 @@ class Rival:
             self.start_sizing()
         assert self._sizing is not None
         self._wait_for(self._sizing)
-        if self.has_failed or self.is_idle or self._backend is None:
+        if self.has_failed or self.is_idle:
             return math.inf
         done = 0 if self._engine is None else self._engine.iterations
-        return max(USUAL_ITERATIONS - done, OVERRUN * done) * self._backend.iteration_seconds()
+        return max(USUAL_ITERATIONS - done, OVERRUN * done) * self._iteration_seconds
 
     def epoch_seconds(self) -> float:
-        assert self._backend is not None
-        return SHORTEST_EPOCH * self._backend.iteration_seconds()
-
-    def hand_over(self) -> Backend | None:
-        """To an engine on the solve's own thread."""
-        backend, self._backend, self._budget = self._backend, None, self._task.budget
-        return backend
+        return SHORTEST_EPOCH * self._iteration_seconds
 
     def begin(self, start: Point | None) -> None:
-        assert self._backend is not None
-        task = Task(self._task.problem, self, self._budget, lambda check, best: None)
-        self._engine = Engine(task, self._backend, self.variant.penalty_rule(self._backend), start)
-        self.is_idle = False
-        self._is_warm, self._progress = start is not None, (0, math.inf)
+        """Its next turn sets it up."""
+        self._engine, self._start, self.has_begun, self.is_idle = None, start, True, False
+        self.is_warm, self._progress = start is not None, (0, math.inf)
 
     def start_turn(self, work: float) -> None:
-        assert self._engine is not None
         # It may have been handed a point that only seems to be near the end.
-        if self.is_idle and self._is_warm:
+        if self.is_idle and self.is_warm:
             self.begin(None)
         self._credit += work
         self._budget.follow(self._task.budget)
-        self._turn = self._thread.submit(self._run, self._engine)
+        self._turn = self._thread.submit(np.errstate(all="ignore")(self._run))
 
-    def end_turn(self) -> Outcome | None:
+    def end_turn(self, is_alone: bool = False) -> Outcome | None:
         """Wait for it, and only now let the solve see what it has done."""
         assert self._turn is not None
-        assert self._engine is not None
-        budget, engine = self._task.budget, self._engine
         outcome, self._turn = self._wait_for(self._turn), None
-        budget.add(self._budget)
+        self._task.budget.add(self._budget)
+        trim(self._task.problem.matrix)
+        if (engine := self._engine) is None:
+            return None
         if (error := engine.best.error) < PROGRESS * self._progress[1]:
             self._progress = engine.iterations, error
         self.error = error
         self.is_idle = engine.iterations > max(self._progress[0] + PATIENCE, USUAL_ITERATIONS)
-        if engine.check.error <= error:
+        if is_alone or engine.check.error <= error:
             self._task.observe(engine.check, engine.best.point)
-        if outcome is JUDGED and self._proposal is not None:
-            return JUDGED if self._task.goal.test(*self._proposal) else None
+        proposal, self._proposal = self._proposal, None
+        if outcome is JUDGED and proposal is not None:
+            return JUDGED if self._task.goal.test(*proposal) else None
         self.has_failed = outcome is not None and outcome.status == "numerical_error"
         return outcome if outcome is not None and outcome.ray is not None else None
 
@@ -134,6 +129,8 @@ class Rival:
         self._thread.shutdown()
         if self._backend is not None:
             self._backend.close()
+        self.has_failed, self.error, self.tree = True, math.inf, None
+        self._turn = self._proposal = None
         self._engine = self._backend = None  # The engine refers to this, and the factor is large.
 
     def test(self, point: Point, error: float, is_ready: bool) -> bool:
@@ -143,19 +140,34 @@ class Rival:
     def review(self, best: Callable[[], Point], is_slow: bool) -> bool:
         return False
 
-    def _run(self, engine: Engine) -> Outcome | None:
+    def _run(self) -> Outcome | None:
+        try:
+            engine = self._engine or self._set_up()
+        except (OutOfMemoryError, Interrupted):
+            self.has_failed = True
+            return None
         before = engine.work
-        with np.errstate(all="ignore"):
-            outcome = engine.run(self._credit) if self._credit > 0 else None
+        outcome = engine.run(self._credit) if self._credit > 0 else None
         self._credit -= engine.work - before
         return outcome
 
+    def _set_up(self) -> Engine:
+        problem, start, self._start = self._task.problem, self._start, None
+        self._backend = self._backend or self.variant.backend(problem, self._budget.interruption, self.tree)
+        task = Task(problem, self, self._budget, lambda check, best: None)
+        self._engine = Engine(task, self._backend, self.variant.penalty_rule(self._backend), start)
+        trim(problem.matrix)
+        return self._engine
+
     def _size(self) -> None:
+        problem = self._task.problem
+        trim(problem.matrix)
         try:
-            self._backend = self.variant.backend(self._task.problem, lambda: self._budget.interruption())
-            self._backend.iteration_seconds()
+            require_room(tree := planned(problem, self._budget.interruption))
+            self.tree, self._iteration_seconds = tree, iteration_seconds(problem, tree)
         except (OutOfMemoryError, Interrupted):
             self.has_failed = True
+        trim(problem.matrix)
 
     def _wait_for(self, work: Future[Value]) -> Value:
         """The solve's own hooks may be called only on its own thread, so they are asked here."""

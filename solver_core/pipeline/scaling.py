@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import scipy.sparse as sp
 
 from solver_core.model.problem import Box, Problem, norm
 from solver_core.model.scaled import ScaledMatrix, ScaledProblem
@@ -91,8 +90,9 @@ def _scaled_by(
         cost_scale = cost_norm + (min(1.0, max(cost_norm, curvature * bound_scale)) or 1.0)
     quadratic = None
     if problem.quadratic is not None:
-        factors = sp.diags_array(column)
-        quadratic = sp.csc_array(factors @ problem.quadratic @ factors * (bound_scale / cost_scale))
+        quadratic = problem.quadratic.copy()
+        both = column[quadratic.indices] * column.repeat(np.diff(quadratic.indptr))
+        quadratic.data *= both * (bound_scale / cost_scale)
     return ScaledProblem(
         matrix=matrix,
         cost=problem.cost * column / cost_scale,

@@ -90,7 +90,7 @@ class Stages:
         if not (self._options.presolve and referee.problem.is_sparse):
             return Original(referee.problem)
         began = self._budget.elapsed
-        trim(referee.problem.matrix.nnz)
+        trim(referee.problem.matrix)
         with (
             ThreadPoolExecutor(1) as helper,
             self._budget.at_most(PRESOLVE_SHARE_OF_TIME * self._budget.seconds_left),
@@ -98,7 +98,7 @@ class Stages:
             if self._variant.has_spare_core and referee.problem.matrix.nnz >= WORTH_A_THREAD:
                 helper.submit(np.errstate(all="ignore")(lambda: referee.test))
             found = presolve(referee.problem, self._budget.interruption)
-        trim(referee.problem.matrix.nnz)
+        trim(referee.problem.matrix)
         self.presolve_seconds += (seconds := self._budget.elapsed - began)
         self._report.presolve(found, seconds)
         if isinstance(found, Proof):
@@ -119,6 +119,8 @@ class Stages:
             outcome = relay.run(start and form.reduce(start))
         except Interrupted:
             outcome = Outcome(self._budget.interruption() or "time_limit")
+            if referee.best is None and form.problem.matrix.nnz < SLOW_TO_STOP:
+                stage.consider(form.problem.origin())
         self.last_variant = relay.variant
         if outcome is JUDGED:
             return stage.remedy

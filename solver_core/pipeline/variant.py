@@ -11,12 +11,14 @@ from solver_core.backends.base import Backend
 from solver_core.backends.chains import strongest_links
 from solver_core.backends.cpu.backend import CpuBackend
 from solver_core.backends.cpu.steps.catalogue import STEPS
+from solver_core.backends.cpu.steps.factorized import FactorizedBackend
 from solver_core.backends.cpu.steps.transform import TransformBackend
 from solver_core.backends.cpu.threads import usable_threads
 from solver_core.backends.cuda import faults
 from solver_core.backends.cuda.backend import CudaBackend, bytes_needed
 from solver_core.backends.cuda.scaling import Matrices
 from solver_core.backends.trail import MEMORY
+from solver_core.engine.extrapolation import load_extrapolation_kernels
 from solver_core.engine.penalties.base import Penalty
 from solver_core.engine.penalties.movement import Movement
 from solver_core.engine.penalties.per_coordinate import PerCoordinate
@@ -30,6 +32,7 @@ from solver_core.model.problem import Problem
 from solver_core.model.scaled import ScaledProblem
 from solver_core.model.transform import Transform
 from solver_core.numerics.budget import SLOW_TO_STOP, Interrupted
+from solver_core.numerics.ldl.structure import Tree
 from solver_core.pipeline import scaling
 
 
@@ -78,8 +81,10 @@ class Variant:
     def rebalances(self) -> bool:
         return (self.step, self.penalty) == ("linearized", "per_coordinate")
 
-    def backend(self, problem: Problem, interrupted: Callable[[], object] = lambda: False) -> Backend:
-        """Raises Interrupted, but only for a large problem."""
+    def backend(
+        self, problem: Problem, interrupted: Callable[[], object] = lambda: False, tree: Tree | None = None
+    ) -> Backend:
+        """Raises Interrupted. A `tree` is one that was planned for the factorized step."""
         sweeps, as_published = scaling.GEOMETRIC_SWEEPS * self.rebalances, self.penalty != "per_coordinate"
         threads = usable_threads(self.threads)
 
@@ -91,6 +96,8 @@ class Variant:
         if self.device == "cpu":
             scaled = scaling.scale(problem, sweeps, as_published, None, threads, checkpoint)
             checkpoint()
+            if tree is not None:
+                return FactorizedBackend(scaled, METHODS[self.method], self.threads, interrupted, tree)
             return self.backend_of(scaled, interrupted)
         faults.expect_to_need(bytes_needed(problem, METHODS[self.method]))
         matrices = Matrices(problem.matrix, threads)
@@ -134,6 +141,7 @@ def _load_host_kernels() -> None:
     """Those that a GPU needs too."""
     scaled = scaling.scale(_tiny_problem(), sweeper=lambda *_: (np.ones(2), np.ones(2)))
     strongest_links(scaled, *np.ones((3, scaled.by_row.rows)))
+    load_extrapolation_kernels()
 
 
 @cache

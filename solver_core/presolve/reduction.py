@@ -23,6 +23,7 @@ GROWTH, MARGIN = 1e5, 1e-14
 # Grown by this much, they make a reduced cost depend on the order of its sum. Then all that have grown by the
 # second factor are lifted, so that anyone who checks the answer gets the same sums.
 RUNAWAY, LIFTED = 1e9, 1e2
+NOTHING = np.empty(0)
 
 
 class Proof(NamedTuple):
@@ -35,7 +36,7 @@ class Proof(NamedTuple):
     def of(cls, work: Workspace) -> "Proof":
         state, ray = work.state[0], work.ray
         if state["verdict"] == INFEASIBLE:
-            stack.restore_duals(*_stack_of(work), ray, 0.0, np.zeros(len(ray)), NO_LEEWAY, np.empty(len(ray)))
+            stack.restore_duals(*_stack_of(work), ray, 0.0, NOTHING, NO_LEEWAY, NOTHING)
             return cls("infeasible", ray[: state["rows"]])
         stack.restore_values(*_stack_of(work), ray, True)
         return cls("unbounded", ray[state["rows"] :])
@@ -46,7 +47,7 @@ class Reduction:
         state = work.state[0]
         self._original, self._rows, self._lines = original, int(state["rows"]), len(work.lines)
         self._stack = _stack_of(work)
-        kept = np.flatnonzero(removed_by == 0)
+        kept = np.flatnonzero(removed_by == 0).astype(np.int32)
         self._kept_rows, self._kept_columns = np.split(kept, [np.searchsorted(kept, self._rows)])
         counts = {rule: int(np.count_nonzero(removed_by == rule.value)) for rule in Rule}
         self.removed = {rule: count for rule, count in counts.items() if count}  # rows and columns
@@ -58,7 +59,7 @@ class Reduction:
         x, y = reduced.project(point)
         whole = self._values(x, is_ray=False)
         prices = reduced.cost - reduced.matrix.T @ y
-        curvature = np.zeros(self._lines)
+        curvature = np.zeros(0 if original.is_linear else self._lines)
         if reduced.quadratic is not None:
             prices += reduced.quadratic @ x
         if original.quadratic is not None:
@@ -78,7 +79,7 @@ class Reduction:
     def restore_ray(self, kind: RayKind, ray: Vector) -> Vector:
         if kind == "unbounded":
             return self._values(ray, is_ray=True)
-        return self._duals(ray, RayTest.of(self.problem, kind).image(ray), 0.0, np.zeros(self._lines))
+        return self._duals(ray, RayTest.of(self.problem, kind).image(ray), 0.0, NOTHING)
 
     def reduce(self, point: Point) -> Point:
         """The reduced problem's point for one of the original."""
@@ -98,14 +99,15 @@ class Reduction:
         values = np.zeros(self._lines)
         values[self._kept_columns] = x
         stack.restore_values(*self._stack, values, is_ray)
-        return values[self._rows :]
+        return values[self._rows :].copy()
 
     def _duals(
         self, y: Vector, z: Vector, cost_weight: float, curvature: Vector, leeway: Leeway = NO_LEEWAY
     ) -> Vector:
         duals = np.zeros(self._lines)
         duals[self._kept_rows], duals[self._kept_columns] = y, z
-        stack.restore_duals(*self._stack, duals, cost_weight, curvature, leeway, np.empty(self._lines))
+        sizes = np.zeros(self._lines) if leeway.margin else NOTHING
+        stack.restore_duals(*self._stack, duals, cost_weight, curvature, leeway, sizes)
         return duals[: self._rows].copy()
 
     def _with_nonlinear_terms(self, problem: Problem) -> Problem:

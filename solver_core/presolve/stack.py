@@ -125,17 +125,19 @@ def restore_duals(
     leeway: Leeway,
     sizes: Vector,
 ) -> None:
-    """For a ray, `cost_weight` and `curvature` (Qx, and the l1 slopes) are zero.
+    """For a ray, `cost_weight` is zero. `curvature` (Qx, and the l1 slopes) is empty if there is none.
 
-    Removed lines must be zero on entry. `sizes` is scratch space.
+    Removed lines must be zero on entry. `sizes` is scratch space, needed only with a margin.
     """
     margin, lifted_from = leeway
     for index in range(len(steps) - 1, -1, -1):
         step = steps[index]
         line, other = step.line, step.other
         if step.kind == FIX:
-            cost = cost_weight * step.cost + curvature[line]
-            duals[line], sizes[line] = _remainder(cost, steps, terms, index, duals)
+            cost = cost_weight * step.cost + (curvature[line] if len(curvature) else 0.0)
+            duals[line], size = _remainder(cost, steps, terms, index, duals)
+            if margin:
+                sizes[line] = size
         elif step.kind == BOUND:
             if abs(step.lower if duals[line] > 0 else step.upper) < np.inf:
                 duals[other], duals[line] = duals[line] / step.factor, 0.0
@@ -143,7 +145,8 @@ def restore_duals(
             first, dual = np.int64(steps[index - 1].end) if index else 0, 0.0
             for k in range(first, step.end):
                 column, value = terms[k].line, terms[k].value
-                dual = max(dual, step.factor * duals[column] / value + margin * sizes[column] / abs(value))
+                clearance = margin * sizes[column] / abs(value) if margin else 0.0
+                dual = max(dual, step.factor * duals[column] / value + clearance)
             duals[line] = dual = step.factor * (_lifted(dual, lifted_from) if dual > lifted_from else dual)
             for k in range(first, step.end):
                 share = terms[k].value * dual

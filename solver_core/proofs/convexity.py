@@ -69,7 +69,7 @@ def prove_convex(model: Model, interrupted: Callable[[], object]) -> bool:
     try:
         # A pivot below its shift is raised to it, so the shift must be too small to hide anything.
         factorization = Factorization(unsettled, interrupted)
-        if factorization.bytes > free_memory():
+        if factorization.tree.bytes > free_memory():
             return False
         if factorization.update(np.full(unsettled.shape[0], np.finfo(np.float64).eps)):
             return True

@@ -21,6 +21,11 @@ class Lines(NamedTuple):
     counted: Mask  # those whose distance from a bound tells the size of x
 
 
+class Products(NamedTuple):
+    sums: Vector  # Ax, or A'y
+    terms: Vector  # |A||x|, or |A|'|y|
+
+
 class Worst(NamedTuple):
     relative: float
     position: int
@@ -43,14 +48,25 @@ class Measures(NamedTuple):
 
 
 @in_place_kernel
-def add_term_sizes(by_column: Csr, x: Vector, y: Vector, of_rows: Vector, of_columns: Vector) -> None:
+def multiply_rows(by_column: Csr, x: Vector, products: Products) -> None:
+    """They must be zero. Here and in the next, sums run in the order of the entries, with nothing fused."""
     starts, indices, values = by_column
     for j in range(len(x)):
-        total, size = 0.0, abs(x[j])
+        for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1] if x[j] != 0 else starts[j])):
+            term = values[k] * x[j]
+            products.sums[indices[k]] += term
+            products.terms[indices[k]] += abs(term)
+
+
+@in_place_kernel
+def multiply_columns(by_column: Csr, y: Vector, products: Products) -> None:
+    starts, indices, values = by_column
+    for j in range(len(starts) - 1):
+        total = size = 0.0
         for k in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
-            of_rows[indices[k]] += abs(values[k]) * size
-            total += abs(values[k] * y[indices[k]])
-        of_columns[j] += total
+            term = values[k] * y[indices[k]]
+            total, size = total + term, size + abs(term)
+        products.sums[j], products.terms[j] = total, size
 
 
 @in_place_kernel

@@ -10,7 +10,16 @@ from solver_core.model.problem import Box, Point, Problem, dot, l1_norm, net_pri
 from solver_core.numerics.arrays import EPSILON, Vector, read_only
 from solver_core.numerics.csr import Csr
 from solver_core.proofs.errors import Errors, Norms
-from solver_core.proofs.measures import Lines, Measures, Worst, add_term_sizes, measure_columns, measure_rows
+from solver_core.proofs.measures import (
+    Lines,
+    Measures,
+    Products,
+    Worst,
+    measure_columns,
+    measure_rows,
+    multiply_columns,
+    multiply_rows,
+)
 from solver_core.proofs.spread import Sizes, Spread
 
 # The usual norms can hide a real violation behind a huge bound or cost, a large level or tiny units.
@@ -93,8 +102,8 @@ class OptimalityTest:
         """
         problem, spread = self.problem, self.spread
         x, y = point = problem.project(point)
-        activities, prices = problem.matrix @ x, problem.cost - problem.matrix.T @ y
-        row_terms, price_terms = self._term_sizes(x, y)
+        (activities, row_terms), (prices, price_terms) = self.row_products(x), self.column_products(y)
+        np.subtract(problem.cost, prices, out=prices)
         curvature, curvature_terms = 0.0, np.empty(0)
         if problem.quadratic is not None and self._curvatures is not None:
             pull, curvature_terms = problem.quadratic @ x, self._curvatures @ np.abs(x)
@@ -106,6 +115,7 @@ class OptimalityTest:
         rows = measure_rows(
             Lines(activities, y, row_terms, _frozen(problem.rows), spread.rows, spread.counted_rows), *shares
         )
+        del row_terms  # A test comes on top of an engine, and so sets the peak of memory.
         columns = measure_columns(
             Lines(x, prices, price_terms, _frozen(problem.columns), spread.columns, spread.counted_columns),
             cost_terms, curvature_terms, *shares,
@@ -128,7 +138,7 @@ class OptimalityTest:
     def plain_roundings(self, assessment: Assessment) -> tuple[float, float]:
         """The two residuals in roundings of their terms, in the model's own units."""
         x, y = assessment.point
-        row_terms, price_terms = self._term_sizes(x, y)
+        row_terms, price_terms = self.row_products(x).terms, self.column_products(y).terms
         price_terms += np.abs(self.problem.cost)
         if self._curvatures is not None:
             price_terms += self._curvatures @ np.abs(x)
@@ -137,14 +147,19 @@ class OptimalityTest:
             _ratio(norm(assessment.dual_residual), EPSILON * norm(price_terms)),
         )
 
-    def _term_sizes(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        """`|A||x|` and `|A|'|y|`."""
+    def row_products(self, x: Vector) -> Products:
+        matrix = self.problem.matrix
         if not self.problem.is_sparse:
-            magnitudes = self.problem.magnitudes()
-            return magnitudes @ np.abs(x), magnitudes.T @ np.abs(y)
-        of_rows, of_columns = np.zeros(len(y)), np.zeros(len(x))
-        add_term_sizes(Csr.of(self.problem.matrix), x, y, of_rows, of_columns)
-        return of_rows, of_columns
+            return Products(matrix @ x, self.problem.magnitudes() @ np.abs(x))
+        multiply_rows(Csr.of(matrix), x, products := Products(*map(np.zeros, [matrix.shape[0]] * 2)))
+        return products
+
+    def column_products(self, y: Vector) -> Products:
+        matrix = self.problem.matrix
+        if not self.problem.is_sparse:
+            return Products(matrix.T @ y, self.problem.magnitudes().T @ np.abs(y))
+        multiply_columns(Csr.of(matrix), y, products := Products(*map(np.empty, [matrix.shape[1]] * 2)))
+        return products
 
 
 def _further_conditions(
@@ -177,7 +192,8 @@ def reduced_costs(problem: Problem, x: Vector, prices: Vector) -> Vector:
     The rest is dual residual: times a far bound, mere rounding in a price would swamp the gap.
     """
     bound = np.where(prices > 0, problem.columns.lower, problem.columns.upper)
-    return np.where(np.abs(x - bound) <= np.abs(x), prices, 0.0)
+    distances = np.abs(np.subtract(x, bound, out=bound), out=bound)
+    return np.where(distances <= np.abs(x), prices, 0.0)
 
 
 def _frozen(bounds: Box) -> Box:

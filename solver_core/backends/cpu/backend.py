@@ -9,7 +9,6 @@ import numpy as np
 from solver_core.backends.base import Side, Sums
 from solver_core.backends.cpu import checks, resting
 from solver_core.backends.cpu.host import HostBackend
-from solver_core.backends.cpu.threads import iterate_on_threads
 from solver_core.backends.cpu.trail import CpuTrail
 from solver_core.backends.cpu.working_set import WorkingSet
 from solver_core.backends.resting import IDLE_SHARE
@@ -38,7 +37,6 @@ class CpuBackend(HostBackend):
         self._precision = precision
         columns, rows = len(self.cost), len(self.activities)
         self._totals = np.zeros(columns), np.zeros(rows)
-        self._limits = problem.columns, problem.rows.multiplier_cone()
         self._anchor_prices, self._anchor_activities = np.zeros(columns), np.zeros(rows)
         self._column_watch, self._row_watch = resting.Watch(columns), resting.Watch(rows)
         self._working_set: WorkingSet | None = None
@@ -62,7 +60,7 @@ class CpuBackend(HostBackend):
 
     def measure(self) -> Sums:
         self.store()
-        self.on_sides(self._average, self.sides, self._totals, self._limits)
+        self.on_sides(self._average, self.sides, self._totals, self.limits)
         sums = self.check_candidate()
         if self.epoch_length > 1:
             self.on_sides(
@@ -74,10 +72,13 @@ class CpuBackend(HostBackend):
         self._checked = True
         return sums
 
-    def restart(self, x: Vector, y: Vector) -> None:
+    def end_epoch(self) -> None:
         self.store()
-        super().restart(x, y)
         self._working_set = None
+
+    def restart(self, x: Vector, y: Vector) -> None:
+        self.end_epoch()
+        super().restart(x, y)
         for total in self._totals:
             total.fill(0.0)
         if not (self._checked and x is self.columns.candidate and y is self.rows.candidate):
@@ -121,7 +122,8 @@ class CpuBackend(HostBackend):
     @staticmethod
     def load_kernels(problem: ScaledProblem) -> None:
         """The threaded kernel too, which only a large problem would reach."""
-        iterate_on_threads(CpuBackend(problem, precision=np.float32)._packed(), 1, 2)
+        backend = CpuBackend(problem, 1, np.float32)
+        backend.team.iterate_on_threads(backend._packed(), 1, 2)
 
     def store(self) -> None:
         """Give back the working set's outcome.

@@ -1,12 +1,13 @@
 """A quadratic objective in the packed iteration: after each one, Q bends the columns' pull."""
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solver_core.backends.cpu.packing import Floats, Frame, Half
-from solver_core.numerics.csr import Csr
+from solver_core.numerics.csr import NO_MATRIX, Csr
 from solver_core.numerics.jit import float_kernel, kernel
 
 
@@ -26,13 +27,23 @@ class Bent(NamedTuple):
 def packed(quadratic: Csr, frame: Frame, columns: Half, inertia: float) -> Bent:
     """Every column must be awake."""
     size, precision = quadratic.rows, columns.values.dtype
+    if not size:
+        return _straight(precision)
     entries = np.empty(len(quadratic.values), np.uint32), np.empty(len(quadratic.values), precision)
     _pack(quadratic, frame, *entries)
-    pull, pull_below_zero = (
-        part[: len(part) * (size > 0)].copy() for part in (columns.pull, columns.pull_below_zero)
+    pulls, rate = (
+        (columns.pull.copy(), columns.pull_below_zero.copy()),
+        np.full(1, 2 / (1 + inertia), precision),
     )
-    positions, rate = frame.positions[:size].view(np.uint32), np.full(1, 2 / (1 + inertia), precision)
-    return Bent(quadratic.starts, *entries, positions, np.zeros(size, precision), pull, pull_below_zero, rate)
+    return Bent(
+        quadratic.starts, *entries, frame.positions.view(np.uint32), np.zeros(size, precision), *pulls, rate
+    )
+
+
+@cache
+def _straight(precision: np.dtype[Any]) -> Bent:
+    places, numbers = np.empty(0, np.uint32), np.empty(0, precision)
+    return Bent(NO_MATRIX.starts, places, numbers, places, numbers, numbers, numbers, numbers)
 
 
 @kernel

@@ -23,6 +23,8 @@ class HostBackend(Backend):
     def __init__(self, problem: ScaledProblem, threads: int | None) -> None:
         super().__init__(problem)
         self.team = Team(threads)
+        self._sides_at_once = self.team.size > 1 and min(problem.matrix.shape) >= LINES_PER_THREAD
+        self.limits = problem.columns, problem.rows.multiplier_cone()  # of x and of y
         # For the kernels, which take what is empty for what is absent.
         self.weights_l1 = np.empty(0) if problem.l1 is None else problem.l1
         self.curvature = NO_MATRIX if problem.quadratic is None else Csr.of(problem.quadratic)
@@ -71,11 +73,12 @@ class HostBackend(Backend):
         self._multiply_two(self.problem.by_row, self.columns, self.activities, self.drift_activities)
 
     def on_sides(self, function: Callable[..., Value], *pairs: Iterable[Any]) -> tuple[Value, Value]:
-        if self.team.size < 2 or min(len(self.prices), len(self.activities)) < LINES_PER_THREAD:
-            return super().on_sides(function, *pairs)
-        of_columns, of_rows = self.team.at_once(
-            [partial(function, *each) for each in zip(*pairs, strict=True)]
-        )
+        if self._sides_at_once:
+            of_columns, of_rows = self.team.share(
+                [partial(function, *each) for each in zip(*pairs, strict=True)]
+            )
+        else:
+            of_columns, of_rows = map(function, *pairs)
         return of_columns, of_rows
 
     def close(self) -> None:

@@ -3,13 +3,13 @@
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numba import prange
 from numpy.typing import NDArray
 
 from solver_core.backends.chains import PIECE
 from solver_core.backends.cpu.bending import Bent, bend
 from solver_core.backends.cpu.packing import LANES, Floats, Half
-from solver_core.numerics.jit import float_kernel, inlined, parallel_kernel
+from solver_core.numerics.atomics import advance, increment, load, pause
+from solver_core.numerics.jit import float_kernel, inlined
 from solver_core.numerics.prefetch import prefetch
 
 TILE = 64  # slices
@@ -18,6 +18,8 @@ STREAMED = 200_000
 AHEAD = np.uint64(256)
 # In place of the pull of a row that is on a chain. No other equals it, short of an overflow.
 ON_CHAIN = np.float32(-np.finfo(np.float32).max)
+# Threads' counters are this far apart, so that each has a line of the cache. Waits are in turns of a loop.
+SPACING, WAIT_FOR_OWNER, LONGEST_WAIT = 16, 100, 10_000
 ONE, TWO, THREE, WIDTH = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(LANES)
 
 Slice: TypeAlias = Any  # its number, as int64: a plain 0 would be a literal type, and compile the sweep twice
@@ -43,29 +45,38 @@ def iterate(columns: Half, rows: Half, linked: Linked, bent: Bent, count: int) -
         bend(bent, columns, np.int64(0), len(bent.lagging))
 
 
-@parallel_kernel
-def iterate_on_threads(
-    columns: Half,
-    rows: Half,
-    linked: Linked,
-    bent: Bent,
-    count: int,
-    column_cuts: NDArray[np.int64],
-    row_cuts: NDArray[np.int64],
-    chain_cuts: NDArray[np.int64],
-    bent_cuts: NDArray[np.int64],
-    products: Floats,
-) -> None:
-    """The same numbers as `iterate`, bit for bit. Thread t has the slices `cuts[t] : cuts[t + 1]`."""
-    for _ in range(count):
-        for t in prange(len(products)):
-            _sweep(columns, rows.current, products[t], column_cuts[t], column_cuts[t + 1])
-        for t in prange(len(products)):
-            _sweep(rows, columns.current, products[t], row_cuts[t], row_cuts[t + 1])
-            bend(bent, columns, bent_cuts[t], bent_cuts[t + 1])
-        if len(linked.total):
-            for t in prange(len(products)):
-                _step_along_chains(linked, rows.current, products[t], chain_cuts[t], chain_cuts[t + 1])
+@float_kernel
+def join_in(
+    columns: Half, rows: Half, linked: Linked, bent: Bent, count: int,
+    cuts: NDArray[np.int64], counters: NDArray[np.int64], own: int,
+) -> bool:  # fmt: skip
+    """With other threads, the same numbers as `iterate`, bit for bit. False if it has waited long.
+
+    Each phase of an iteration is cut into shares. A thread does its `own`, whose data is in its cache, and
+    any that another has not come for. So none has to come at all, and each may leave and join in again.
+    `counters` are zero at first: the phases for which each share has been taken, then the shares done.
+    """
+    products, shares = np.empty(TILE * LANES, columns.current.dtype), cuts.shape[1] - 1
+    phases, waited = 3 if len(linked.total) else 2, 0
+    while waited < LONGEST_WAIT:
+        phase = load(counters, shares * SPACING) // shares
+        if phase >= count * phases:
+            return True
+        t = own if waited < WAIT_FOR_OWNER else waited % shares
+        if load(counters, t * SPACING) == phase and advance(counters, t * SPACING, phase):
+            if phase % phases == 0:
+                _sweep(columns, rows.current, products, cuts[0, t], cuts[0, t + 1])
+            elif phase % phases == 1:
+                _sweep(rows, columns.current, products, cuts[1, t], cuts[1, t + 1])
+                bend(bent, columns, cuts[3, t], cuts[3, t + 1])
+            else:
+                _step_along_chains(linked, rows.current, products, cuts[2, t], cuts[2, t + 1])
+            increment(counters, shares * SPACING)
+            waited = 0
+        else:
+            waited += 1
+            pause()
+    return False
 
 
 @float_kernel

@@ -73,33 +73,28 @@ def count_kept(matrix: Csr, kept: NDArray[np.bool_], kept_across: NDArray[np.boo
 
 def laid_out(lengths: Positions, precision: type[np.floating[Any]], is_columns: bool, has_l1: bool) -> Half:
     """An empty half for rows of these lengths, which give way to the rows' positions."""
-    counts = np.zeros(LONG_ROW + 1, np.int64)
-    _count_by_length(lengths, counts)
-    short_slices, long_rows = -(-int(counts[:-1].sum()) // LANES), int(counts[-1])
-    next_positions, starts = np.cumsum(counts) - counts, np.zeros(short_slices + long_rows + 1, np.uint32)
-    next_positions[-1] = LANES * short_slices
-    _place(lengths, next_positions, short_slices, starts)
+    starts, short_slices = _slices(lengths)
     # NumPy asks the system for huge pages, and Numba does not. In one block, the vectors get them sooner.
-    size = LANES * int(np.cumsum(starts, out=starts)[-1])
-    current, total, lower, upper, pull = np.zeros((5, LANES * short_slices + long_rows), precision)
+    size, lines = LANES * int(starts[-1]), (LANES - 1) * short_slices + len(starts) - 1
+    block = np.zeros((7 if has_l1 else 5, lines), precision)
     entries = np.zeros(size, np.uint32), np.zeros(size, precision)
-    zero, pull_below_zero = np.zeros((2, len(pull) * has_l1), precision)
+    current, total, lower, upper, pull, zero, pull_below_zero = [*block, block[0, :0], block[0, :0]][:7]
     vectors = current, total, lower, upper, pull, zero, pull_below_zero
     return Half(starts, *entries, short_slices, *vectors, is_columns)
 
 
 @kernel
-def _count_by_length(lengths: Positions, counts: NDArray[np.int64]) -> None:
+def _slices(lengths: Positions) -> tuple[NDArray[np.uint32], int]:
+    """Their starts, and how many are short. A stable counting sort keeps neighbouring rows together."""
+    next_positions, short_rows = np.zeros(LONG_ROW + 1, np.int64), 0
     for length in lengths:
         if length != ABSENT:
-            counts[min(length, LONG_ROW)] += 1
-
-
-@kernel
-def _place(
-    lengths: Positions, next_positions: NDArray[np.int64], short_slices: int, steps: NDArray[np.uint32]
-) -> None:
-    """A stable counting sort, so that neighbouring rows stay near each other. `steps[s + 1]` is slice s's."""
+            next_positions[min(length, LONG_ROW)] += 1
+    for length in range(LONG_ROW):
+        next_positions[length], short_rows = short_rows, short_rows + next_positions[length]
+    short_slices = (short_rows + LANES - 1) // LANES
+    steps = np.zeros(short_slices + next_positions[LONG_ROW] + 1, np.uint32)
+    next_positions[LONG_ROW] = LANES * short_slices
     for i in range(len(lengths)):
         length = lengths[i]
         if length == ABSENT:
@@ -110,6 +105,9 @@ def _place(
             steps[position // LANES + 1] = max(length, steps[position // LANES + 1])
         else:
             steps[position - (LANES - 1) * short_slices + 1] = (length + LANES - 1) // LANES
+    for s in range(1, len(steps)):
+        steps[s] += steps[s - 1]
+    return steps, short_slices
 
 
 @kernel

@@ -1,40 +1,28 @@
 """Threads, used only while they pay. They never change a result, only its time."""
 
-import os
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache, partial
+from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numba
 import numpy as np
 
 from solver_core.backends.cpu import iteration
-from solver_core.backends.cpu.packing import LANES
 from solver_core.backends.cpu.working_set import WorkingSet
+from solver_core.numerics.crew import Crew
 from solver_core.numerics.csr import Csr
 
 # Below this much work (about one unit a nonzero) a thread costs more to wake than it saves.
 ITERATION_WORK_PER_THREAD = 40_000
-PRODUCT_WORK_PER_THREAD = 150_000
+PRODUCT_WORK_PER_RUN, RUNS_PER_THREAD = 120_000, 6
 LINES_PER_THREAD = 30_000
 # On a busy machine threads wait for each other and lose, so the slower way is tried again now and then.
 TRIAL_SHARE = 0.02
-TRIAL_ITERATIONS = 4
+# The system may take some milliseconds to give a woken thread a core of its own.
+TRIAL_ITERATIONS, TRIAL_WORK = 4, 15_000_000
 # Timings are noisy, so threads are given up only when they seem this much slower.
 BENEFIT_OF_DOUBT = 1.2
-
-# Numba's fallback threading layer aborts the process if two solves enter it at once.
-_NUMBA_THREADS = threading.Lock()
-
-
-@cache
-def _first_to_use_threads() -> int:
-    """The id of that process. GNU OpenMP aborts a forked child that uses threads after its parent has."""
-    return os.getpid()
 
 
 def available_threads() -> int:
@@ -45,49 +33,44 @@ def usable_threads(wanted: int | None) -> int:
     return min(wanted or available_threads(), available_threads())
 
 
-class Team:
+class Team(Crew):
     def __init__(self, threads: int | None) -> None:
-        self.size = usable_threads(threads)
-        self._pool = ThreadPoolExecutor(self.size)  # It starts threads only when they are needed.
+        super().__init__(usable_threads(threads))
         self._pace = {True: 0.0, False: 0.0}  # seconds per unit of work, with and without threads
         self._trial_credit = np.inf
 
     def iterate(self, working_set: WorkingSet, count: int) -> None:
         threads = min(self.size, working_set.work // ITERATION_WORK_PER_THREAD)
-        if threads < 2 or not _NUMBA_THREADS.acquire(blocking=False):
+        if threads < 2:
             iteration.iterate(*working_set.parts, count)
             return
-        try:
-            slower = not self._do_threads_pay()
-            if count > 2 * TRIAL_ITERATIONS and self._trial_credit > 0:
-                spent = self._timed(working_set, TRIAL_ITERATIONS, threads if slower else 1)
-                self._trial_credit = min(self._trial_credit, 0.0) - spent
-                count -= TRIAL_ITERATIONS
-            threaded = self._do_threads_pay()
-            self._trial_credit += TRIAL_SHARE * self._timed(working_set, count, threads if threaded else 1)
-        finally:
-            _NUMBA_THREADS.release()
+        slower = not self._do_threads_pay()
+        if count > 2 * TRIAL_ITERATIONS and self._trial_credit > 0:
+            trial = min(max(TRIAL_ITERATIONS, TRIAL_WORK // working_set.work), count // 2)
+            spent = self._timed(working_set, trial, threads if slower else 1)
+            self._trial_credit = min(self._trial_credit, 0.0) - spent
+            count -= trial
+        threaded = self._do_threads_pay()
+        self._trial_credit += TRIAL_SHARE * self._timed(working_set, count, threads if threaded else 1)
+
+    def iterate_on_threads(self, working_set: WorkingSet, count: int, threads: int) -> None:
+        cuts, counters = working_set.cuts(threads), np.zeros((threads + 1) * iteration.SPACING, np.int64)
+
+        def join_in(own: int) -> None:
+            while not iteration.join_in(*working_set.parts, count, cuts, counters, own):
+                time.sleep(0)  # The thread that it waits for may need this very core.
+
+        self.share([partial(join_in, own) for own in range(threads)])
 
     def over_rows(self, matrix: Csr, work: Callable[[int, int], None]) -> None:
-        """Call `work(first, last)` on runs of rows with equal nonzeros."""
-        threads = min(self.size, len(matrix.values) // PRODUCT_WORK_PER_THREAD)
-        if threads < 2:
+        """Call `work(first, last)` on runs of rows with equal nonzeros. Their times can still differ much."""
+        runs = min(RUNS_PER_THREAD * self.size, len(matrix.values) // PRODUCT_WORK_PER_RUN)
+        if min(self.size, runs) < 2:
             work(0, matrix.rows)
             return
-        shares = np.linspace(0, len(matrix.values), threads, endpoint=False).astype(np.uint32)
+        shares = np.linspace(0, len(matrix.values), runs, endpoint=False).astype(np.uint32)
         cuts = [*np.searchsorted(matrix.starts, shares).tolist(), matrix.rows]
-        self.at_once([partial(work, first, last) for first, last in pairwise(cuts)])
-
-    def at_once(self, calls: list[Callable[[], Any]]) -> list[Any]:
-        """The first on this thread. The others get its NumPy error state."""
-        futures = [self._pool.submit(np.errstate(**np.geterr())(call)) for call in calls[1:]]
-        try:
-            return [calls[0](), *(future.result() for future in futures)]
-        finally:
-            wait(futures)
-
-    def close(self) -> None:
-        self._pool.shutdown()
+        self.share([partial(work, first, last) for first, last in pairwise(cuts)])
 
     def _do_threads_pay(self) -> bool:
         return self._pace[True] <= BENEFIT_OF_DOUBT * self._pace[False]
@@ -97,24 +80,8 @@ class Team:
         if threads == 1:
             iteration.iterate(*working_set.parts, count)
         else:
-            iterate_on_threads(working_set, count, threads)
+            self.iterate_on_threads(working_set, count, threads)
         seconds = time.perf_counter() - began
         pace = seconds / (count * working_set.work)
         self._pace[threads > 1] = (pace * (self._pace[threads > 1] or pace)) ** 0.5
         return seconds
-
-
-def iterate_on_threads(working_set: WorkingSet, count: int, threads: int) -> None:
-    if _first_to_use_threads() != os.getpid():
-        iteration.iterate(*working_set.parts, count)
-        return
-    column_cuts, row_cuts, chain_cuts, bent_cuts = working_set.cuts(threads)
-    products = np.empty((threads, iteration.TILE * LANES), working_set.rows.current.dtype)
-    callers = numba.get_num_threads()
-    numba.set_num_threads(min(threads, available_threads()))
-    try:
-        iteration.iterate_on_threads(
-            *working_set.parts, count, column_cuts, row_cuts, chain_cuts, bent_cuts, products
-        )
-    finally:
-        numba.set_num_threads(callers)

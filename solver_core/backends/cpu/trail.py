@@ -1,6 +1,8 @@
 """The trail on the CPU. It is worked on in tiles of one line to a bucket, which stay in the cache."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,9 +10,12 @@ from numpy.typing import NDArray
 from solver_core.backends.base import Side
 from solver_core.backends.cpu.host import HostBackend
 from solver_core.backends.trail import BUCKETS, MEMORY, MIXER, Survey
-from solver_core.model.problem import Box
 from solver_core.numerics.arrays import Vector
+from solver_core.numerics.crew import ALONE
 from solver_core.numerics.jit import summing_kernel
+
+# A thread takes this many lines at a time. It is fixed, so that threads change no sum.
+STRETCH = 96 * BUCKETS
 
 
 class Lines(NamedTuple):
@@ -27,25 +32,32 @@ class Lines(NamedTuple):
     l1: Vector  # or empty
 
 
+class Stretch(NamedTuple):
+    side: int
+    first: int
+    last: int
+
+
 class CpuTrail:
     def __init__(self, backend: HostBackend) -> None:
-        (columns, rows), self._on_sides = backend.sides, backend.on_sides
+        columns, rows = backend.sides
         self._sides = (
             _lines(columns, backend.prices, backend.cost, backend.weights_l1),
             _lines(rows, backend.activities, np.empty(0), np.empty(0)),
         )
-        self._limits = columns.bounds, rows.bounds.multiplier_cone()
-        self._previous = [np.zeros((2, len(side.values))) for side in self._sides]
+        sizes = [len(side.values) for side in self._sides]
+        self._stretches = [
+            Stretch(side, first, min(first + STRETCH, size))
+            for side, size in enumerate(sizes)
+            for first in range(0, size, STRETCH)
+        ]
+        self._crew = backend.team if sum(sizes) >= STRETCH else ALONE
+        self._limits, self._previous = backend.limits, [np.zeros((2, size)) for size in sizes]
         self._recorded = 0
 
     def record(self) -> None:
         slot, share = self._recorded % MEMORY, float(self._recorded > 0)
-
-        def record(side: Lines, previous: Vector) -> None:
-            _record(side.values, previous[0], side.value_changes[slot], share)
-            _record(side.products, previous[1], side.product_changes[slot], share)
-
-        self._on_sides(record, self._sides, self._previous)
+        self._each(lambda side, *span: _record(self._sides[side], self._previous[side], slot, share, *span))
         self._recorded += 1
 
     def clear(self) -> None:
@@ -55,19 +67,31 @@ class CpuTrail:
             side.product_changes.fill(0.0)
 
     def survey(self, primal: Vector, dual: Vector) -> Survey:
-        is_moved = [bool(primal.any() or dual.any())] * 2
-        by_x, by_y = np.zeros((2, 2, MEMORY + 1, BUCKETS))
-        sketches = (by_x[0], by_y[1]), (by_y[0], by_x[1])
-        squares = self._on_sides(_survey, self._sides, (primal, dual), (dual, primal), is_moved, *sketches)
-        return Survey(sum(squares) ** 0.5, np.hstack([*by_x]), np.hstack([*by_y]))
+        is_moved, coefficients = bool(primal.any() or dual.any()), ((primal, dual), (dual, primal))
+
+        sketches = np.zeros((2, MEMORY + 1, 2 * BUCKETS))
+
+        def survey(side: int, first: int, last: int) -> tuple[float, Vector]:
+            """The first stretches of the two sides fill different halves."""
+            own = np.zeros_like(sketches) if first else sketches
+            return _survey(
+                self._sides[side], *coefficients[side], is_moved, own[side], own[1 - side], first, last
+            ), own
+
+        parts = self._each(survey)
+        for _, own in parts:
+            if own is not sketches:
+                sketches += own
+        return Survey(sum(square for square, _ in parts) ** 0.5, *sketches)
 
     def move(self, primal: Vector, dual: Vector) -> None:
-        def move(side: Lines, limits: Box, own: Vector, other: Vector) -> None:
-            _combine(side.values, side.value_changes, own, 0, side.values)
-            _combine(side.products, side.product_changes, other, 0, side.products)
-            np.clip(side.values, *limits, out=side.values)
+        coefficients = (primal, dual), (dual, primal)
+        self._each(
+            lambda side, *span: _move(self._sides[side], *self._limits[side], *coefficients[side], *span)
+        )
 
-        self._on_sides(move, self._sides, self._limits, (primal, dual), (dual, primal))
+    def _each(self, work: Callable[[int, int, int], Any]) -> list[Any]:
+        return self._crew.share([partial(work, *stretch) for stretch in self._stretches])
 
 
 def _lines(side: Side, products: Vector, cost: Vector, l1: Vector) -> Lines:
@@ -76,9 +100,22 @@ def _lines(side: Side, products: Vector, cost: Vector, l1: Vector) -> Lines:
 
 
 @summing_kernel
-def _record(values: Vector, previous: Vector, changes: NDArray[np.float32], share: float) -> None:
-    for i in range(len(values)):
-        changes[i], previous[i] = share * (values[i] - previous[i]), values[i]
+def _record(lines: Lines, previous: Vector, slot: int, share: float, first: int, last: int) -> None:
+    for kind in range(2):
+        values, before = (lines.products if kind else lines.values)[first:last], previous[kind][first:last]
+        changes = (lines.product_changes if kind else lines.value_changes)[slot][first:last]
+        for i in range(len(values)):
+            changes[i], before[i] = share * (values[i] - before[i]), values[i]
+
+
+@summing_kernel
+def _move(
+    lines: Lines, lower: Vector, upper: Vector, own: Vector, other: Vector, first: int, last: int
+) -> None:
+    _combine(lines.values, lines.value_changes, own, first, lines.values[first:last])
+    _combine(lines.products, lines.product_changes, other, first, lines.products[first:last])
+    for i in range(np.uint64(first), np.uint64(last)):
+        lines.values[i] = min(max(lines.values[i], lower[i]), upper[i])
 
 
 @summing_kernel
@@ -96,13 +133,20 @@ def _combine(
 
 @summing_kernel
 def _survey(
-    lines: Lines, own: Vector, other: Vector, is_moved: bool, by_value: Vector, by_product: Vector
+    lines: Lines,
+    own: Vector,
+    other: Vector,
+    is_moved: bool,
+    by_value: Vector,
+    by_product: Vector,
+    begin: int,
+    end: int,
 ) -> float:
-    """Fills the two sketches, and gives the residual's square."""
+    """Fills this side's half of the two sketches, and gives the residual's square."""
     scratch, is_column, total = np.empty((4, BUCKETS)), len(lines.cost) > 0, 0.0
-    value_slopes, product_slopes = scratch[2], scratch[3]
-    for first in range(0, len(lines.values), BUCKETS):
-        part = slice(first, min(first + BUCKETS, len(lines.values)))
+    value_slopes, product_slopes, half = scratch[2], scratch[3], 0 if is_column else BUCKETS
+    for first in range(begin, end, BUCKETS):
+        part = slice(first, min(first + BUCKETS, end))
         values, products, steps = lines.values[part], lines.products[part], lines.steps[part]
         lower, upper, size = lines.lower[part], lines.upper[part], len(steps)
         cost = lines.cost[part] if is_column else steps
@@ -111,7 +155,7 @@ def _survey(
             values, products = scratch[0][:size], scratch[1][:size]
             _combine(lines.values, lines.value_changes, own, first, values)
             _combine(lines.products, lines.product_changes, other, first, products)
-        value_residuals, product_residuals = by_value[MEMORY], by_product[MEMORY]
+        value_residuals, product_residuals = by_value[MEMORY][half:], by_product[MEMORY][half:]
         for t in range(size):
             value, product, step = values[t], products[t], steps[t]
             wanted = step * (product - cost[t]) if is_column else -value
@@ -132,8 +176,8 @@ def _survey(
             value_slopes[t] = 0.0 if of_product else -weight
             product_slopes[t] = weight * (step if is_column else -step) if of_product else 0.0
         for k in range(MEMORY):
-            _add(value_slopes, lines.value_changes[k][part], by_value[k])
-            _add(product_slopes, lines.product_changes[k][part], by_product[k])
+            _add(value_slopes, lines.value_changes[k][part], by_value[k][half:])
+            _add(product_slopes, lines.product_changes[k][part], by_product[k][half:])
     return total
 
 

@@ -1,5 +1,6 @@
 """The rows and columns that are iterated on, as a compact problem of their own."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -74,18 +75,21 @@ class WorkingSet:
             (self.columns, self.rows), self._frames, self._backend.sides, totals,
         )  # fmt: skip
 
-    def cuts(self, parts: int) -> list[NDArray[np.int64]]:
+    def cuts(self, parts: int) -> NDArray[np.int64]:
         """Where to cut each half's slices, the chains and Q into parts of equal work."""
-        cuts = []
-        for half in (self.columns, self.rows):
-            slices = np.arange(len(half.starts))
-            work = half.starts + ROW_WORK * np.minimum(slices, half.short_slices) + slices / LANES
-            cuts.append(np.searchsorted(work, np.linspace(0, work[-1], parts + 1)).astype(np.int64))
+        cuts = [_cut(half, parts) for half in (self.columns, self.rows)]
         pieces = np.linspace(0, -(-len(self.linked.total) // PIECE), parts + 1).astype(np.int64)
-        bent = np.searchsorted(self.bent.starts, np.linspace(0, len(self.bent.values), parts + 1)).astype(
-            np.int64
-        )
-        return [*cuts, np.minimum(PIECE * pieces, len(self.linked.total)), bent]
+        bent = np.searchsorted(self.bent.starts, np.linspace(0, len(self.bent.values), parts + 1))
+        return np.array([*cuts, np.minimum(PIECE * pieces, len(self.linked.total)), bent], np.int64)
+
+
+def _cut(half: Half, parts: int) -> list[int]:
+    def work_before(piece: int) -> float:
+        return int(half.starts[piece]) + ROW_WORK * min(piece, half.short_slices) + piece / LANES
+
+    slices = range(len(half.starts))
+    whole = work_before(slices[-1])
+    return [*(bisect_left(slices, whole * k / parts, key=work_before) for k in range(parts)), slices[-1]]
 
 
 def _linked(chains: Chains, frame: Frame, rows: Half) -> Linked:

@@ -14,6 +14,7 @@ from solver_core.numerics.arrays import Sparse
 from solver_core.numerics.jit import inlined, kernel
 
 Integers = NDArray[np.int64]
+Nodes = NDArray[np.int32]  # or counts of them
 
 NONE = -1
 # About this many list entries are visited between two chances to stop.
@@ -24,24 +25,24 @@ class Graph(NamedTuple):
     """Each field has an entry per node."""
 
     start: Integers
-    length: Integers  # 0 for an element that another has absorbed
-    elements: Integers
-    weight: Integers  # how many nodes it stands for; 0 once merged or eliminated
-    degree: Integers  # of an element, the weight of its nodes
-    leader: Integers  # the node that it was merged into
-    rank: Integers  # when it was eliminated
-    first_of_degree: Integers
-    next: Integers
-    previous: Integers
-    first_of_hash: Integers
-    met_by: Integers  # the last pivot that met it
-    outside: Integers  # of an element, the weight of its nodes outside the pivot's clique
     mark: Integers
+    length: Nodes  # 0 for an element that another has absorbed
+    elements: Nodes
+    weight: Nodes  # how many nodes it stands for; 0 once merged or eliminated
+    degree: Nodes  # of an element, the weight of its nodes
+    leader: Nodes  # the node that it was merged into
+    rank: Nodes  # when it was eliminated
+    first_of_degree: Nodes
+    next: Nodes
+    previous: Nodes
+    first_of_hash: Nodes
+    met_by: Nodes  # the last pivot that met it
+    outside: Nodes  # of an element, the weight of its nodes outside the pivot's clique
 
 
 def minimum_degree(
     pattern: Sparse, checkpoint: Callable[[], None], most_neighbours: float, work: float = np.inf
-) -> Integers | None:
+) -> Nodes | None:
     """The nodes in order, or None if that takes more than `work` visits.
 
     `pattern` is symmetric CSR with no diagonal; `checkpoint` may raise, to stop. A node with more than
@@ -52,7 +53,8 @@ def minimum_degree(
     nodes = np.flatnonzero(sparse)
     if len(nodes) < size:
         pattern = pattern[nodes][:, nodes]
-    graph = Graph(*np.full((len(Graph._fields), len(nodes)), NONE))
+    wide = np.full((2, len(nodes)), NONE)
+    graph = Graph(*wide, *np.full((len(Graph._fields) - len(wide), len(nodes)), NONE, np.int32))
     graph.start[:], graph.length[:] = pattern.indptr[:-1], np.diff(pattern.indptr)
     graph.elements[:], graph.weight[:], graph.degree[:] = 0, 1, graph.length
     graph.leader[:] = np.arange(len(nodes))
@@ -68,10 +70,11 @@ def minimum_degree(
     leader = graph.leader
     while (leader != (further := leader[leader])).any():
         leader = further
-    return np.concatenate([nodes[np.argsort(graph.rank[leader], kind="stable")], np.flatnonzero(~sparse)])
+    ranked = nodes[np.argsort(graph.rank[leader], kind="stable")]
+    return np.concatenate([ranked, np.flatnonzero(~sparse)], dtype=np.int32)
 
 
-def _compacted(graph: Graph, lists: NDArray[np.int32]) -> tuple[NDArray[np.int32], int]:
+def _compacted(graph: Graph, lists: Nodes) -> tuple[Nodes, int]:
     """The live lists, with as much room again after them."""
     used = int(graph.length.sum())
     fresh = np.empty(2 * (used + len(graph.length)), np.int32)
@@ -80,9 +83,7 @@ def _compacted(graph: Graph, lists: NDArray[np.int32]) -> tuple[NDArray[np.int32
 
 
 @kernel
-def _copy_lists(
-    starts: Integers, lengths: Integers, lists: NDArray[np.int32], fresh: NDArray[np.int32]
-) -> None:
+def _copy_lists(starts: Integers, lengths: Nodes, lists: Nodes, fresh: Nodes) -> None:
     used = 0
     for i in range(len(starts)):
         for k in range(lengths[i]):
@@ -91,9 +92,7 @@ def _copy_lists(
 
 
 @kernel
-def _eliminate(
-    graph: Graph, lists: NDArray[np.int32], left: int, used: int, work: int
-) -> tuple[int, int, int]:
+def _eliminate(graph: Graph, lists: Nodes, left: int, used: int, work: int) -> tuple[int, int, int]:
     """Eliminate until the work or the room is spent. Gives the new `left` (nodes), `used` and `work`."""
     weight, degree, first_of_degree = graph.weight, graph.degree, graph.first_of_degree
     if left == len(weight):
@@ -126,7 +125,7 @@ def _eliminate(
 
 
 @inlined
-def _link(first: Integers, following: Integers, previous: Integers, i: int, degree: int) -> None:
+def _link(first: Nodes, following: Nodes, previous: Nodes, i: int, degree: int) -> None:
     following[i], previous[i] = first[degree], NONE
     if first[degree] != NONE:
         previous[first[degree]] = i
@@ -134,7 +133,7 @@ def _link(first: Integers, following: Integers, previous: Integers, i: int, degr
 
 
 @kernel
-def _form_clique(graph: Graph, lists: NDArray[np.int32], pivot: int, used: int) -> NDArray[np.int32]:
+def _form_clique(graph: Graph, lists: Nodes, pivot: int, used: int) -> Nodes:
     """Gather the pivot's neighbours in the free room, and take them and it out of the degree lists."""
     start, length, following, previous = graph.start, graph.length, graph.next, graph.previous
     end, plain = used, start[pivot] + graph.elements[pivot]
@@ -163,7 +162,7 @@ def _form_clique(graph: Graph, lists: NDArray[np.int32], pivot: int, used: int) 
 
 
 @kernel
-def _prune_lists(graph: Graph, lists: NDArray[np.int32], pivot: int, clique: NDArray[np.int32]) -> int:
+def _prune_lists(graph: Graph, lists: Nodes, pivot: int, clique: Nodes) -> int:
     """Put the pivot in place of all that it covers, and bound each node's degree outside the clique.
 
     A node with nothing outside goes with the pivot; this gives their weight. The rest are filed by a hash of
@@ -211,7 +210,7 @@ def _prune_lists(graph: Graph, lists: NDArray[np.int32], pivot: int, clique: NDA
 
 
 @kernel
-def _merge_twins(graph: Graph, lists: NDArray[np.int32], clique: NDArray[np.int32]) -> None:
+def _merge_twins(graph: Graph, lists: Nodes, clique: Nodes) -> None:
     start, length, weight, mark = graph.start, graph.length, graph.weight, graph.mark
     for member in clique:
         if not weight[member]:

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver_core.numerics.arrays import Indices, Sparse
+from solver_core.numerics.arrays import Indices, Sparse, Vector
+from solver_core.numerics.csr import Csr
 from solver_core.numerics.jit import kernel
-from solver_core.numerics.ldl.ordering import NONE, Integers
+from solver_core.numerics.ldl.ordering import NONE, Integers, Nodes
 
 # Wider panels make better use of BLAS between panels, but leave more to do without it inside each.
 WIDEST_PANEL = 64
+BYTES_PER_ENTRY, BYTES_PER_COLUMN = 8 + 4 / WIDEST_PANEL, 200
 
 
 class Structure(NamedTuple):
@@ -22,52 +24,91 @@ class Structure(NamedTuple):
     starts: Integers
     row_ends: Integers
     rows: NDArray[np.uint32]
-    panel_starts: Integers  # the first column of each panel, and then the size
-    panel_of: Integers
+    panel_starts: Nodes  # the first column of each panel, and then the size
+    panel_of: Nodes
 
 
 class Tree(NamedTuple):
-    """The elimination tree of a matrix, whose column `order[j]` is the factor's column j."""
+    """The elimination tree of a matrix, whose column `order[j]` is the factor's column j.
 
-    order: Integers
-    parent: Integers
-    counts: Integers  # entries in each column of the factor
+    Columns `cuts[k] : cuts[k + 1]` are a part, which is made of whole subtrees. The rest are the top.
+    """
+
+    order: Nodes
+    parent: Nodes
+    counts: Nodes  # entries in each column of the factor
+    cuts: Integers = np.zeros(1, np.int64)
+
+    @property
+    def entries(self) -> float:
+        return float(self.counts.sum(dtype=np.int64))
+
+    @property
+    def multiplications(self) -> float:
+        return float(np.square(self.counts, dtype=np.float64).sum()) / 2
+
+    @property
+    def bytes(self) -> float:
+        return BYTES_PER_ENTRY * self.entries + BYTES_PER_COLUMN * len(self.counts)
+
+    def reordered(self, columns: Indices) -> "Tree":
+        """Each parent must stay after its children."""
+        parent = np.where(self.parent == NONE, NONE, _places(columns)[self.parent])
+        return Tree(self.order[columns], parent[columns], self.counts[columns])
 
 
-def elimination_tree(pattern: Sparse, order: Integers) -> Tree:
+def elimination_tree(pattern: Sparse, order: Nodes) -> Tree:
     """With the order changed, at no cost in fill, so that every subtree's columns are neighbours."""
-    parent = _parents(*permuted(pattern, order))
-    places = _postorder(parent)
-    inverse = np.argsort(places)
-    order, parent = order[inverse], np.where(parent == NONE, NONE, places[parent])[inverse]
-    return Tree(order, parent, _counts(*permuted(pattern, order), parent))
+    parent = _parents(*_arrays(permuted(pattern, order)))
+    tree = Tree(order, parent, np.zeros_like(parent)).reordered(_places(_postorder(parent)))
+    return tree._replace(counts=_counts(*_arrays(permuted(pattern, tree.order)), tree.parent))
 
 
-def structure_of(pattern: Sparse, tree: Tree) -> Structure:
-    order, parent, counts = tree
-    columns = np.arange(len(order))
-    begins = np.ones(len(order), np.bool_)
+def structure_of(matrix: Csr, tree: Tree) -> Structure:
+    """The matrix is in the factor's order."""
+    _, parent, counts, cuts = tree
+    columns = np.arange(size := len(parent), dtype=np.int32)
+    begins = np.ones(size, np.bool_)
     begins[1:] = (parent[:-1] != columns[1:]) | (counts[:-1] != counts[1:] + 1)
+    begins[cuts[cuts < size]] = True
     begins = (columns - np.maximum.accumulate(columns * begins)) % WIDEST_PANEL == 0
-    panel_starts, panel_of = np.append(np.flatnonzero(begins), len(order)), np.cumsum(begins) - 1
-    ends = np.cumsum(counts[begins])
-    rows = np.empty(counts[begins].sum(), np.uint32)
-    structure = Structure(np.append(0, np.cumsum(counts)), ends[panel_of], rows, panel_starts, panel_of)
-    _list_rows(*permuted(pattern, order), parent, structure, ends - counts[begins])
+    panel_starts, panel_of = np.append(columns[begins], np.int32(size)), np.cumsum(begins, dtype=np.int32) - 1
+    starts, ends = np.append(0, np.cumsum(counts, dtype=np.int64)), np.cumsum(counts[begins], dtype=np.int64)
+    rows = np.empty(ends[-1] if size else 0, np.uint32)
+    structure = Structure(starts, ends[panel_of], rows, panel_starts, panel_of)
+    _list_rows(matrix.starts, matrix.indices, parent, structure, ends - counts[begins])
     return structure
 
 
-def permuted(pattern: Sparse, order: Integers) -> tuple[Integers, Indices]:
-    """The CSR starts and indices of the matrix with its rows and columns in this order."""
-    rows, places = pattern[order], np.empty(len(order), np.int32)
-    places[order] = np.arange(len(order))
-    return rows.indptr.astype(np.int64), places[rows.indices]
+def permuted(matrix: Sparse, order: Nodes) -> Sparse:
+    """A CSR matrix with its rows and columns in this order."""
+    rows = matrix[order]
+    return type(matrix)((rows.data, _places(order)[rows.indices], rows.indptr), shape=matrix.shape)
+
+
+def _places(order: Indices) -> Nodes:
+    places = np.empty(len(order), np.int32)
+    places[order] = np.arange(len(order), dtype=np.int32)
+    return places
+
+
+def _arrays(pattern: Sparse) -> tuple[Integers, Nodes]:
+    return pattern.indptr.astype(np.int64), pattern.indices.astype(np.int32, copy=False)
 
 
 @kernel
-def _parents(starts: Integers, indices: Indices) -> Integers:
+def subtree_sums(parent: Nodes, values: Vector) -> Vector:
+    sums = values.copy()
+    for j in range(len(parent)):
+        if parent[j] != NONE:
+            sums[parent[j]] += sums[j]
+    return sums
+
+
+@kernel
+def _parents(starts: Integers, indices: Nodes) -> Nodes:
     size = len(starts) - 1
-    parent, ancestor = np.empty(size, np.int64), np.empty(size, np.int64)
+    parent, ancestor = np.empty(size, np.int32), np.empty(size, np.int32)
     for i in range(size):
         parent[i] = ancestor[i] = NONE
         for k in range(starts[i], starts[i + 1]):
@@ -81,13 +122,13 @@ def _parents(starts: Integers, indices: Indices) -> Integers:
 
 
 @kernel
-def _postorder(parent: Integers) -> Integers:
+def _postorder(parent: Nodes) -> Nodes:
     """The new place of each node. A parent comes after its children, so two sweeps do it."""
     size = len(parent)
-    below, places = np.zeros(size + 1, np.int64), np.empty(size, np.int64)
+    below, places = np.zeros(size + 1, np.int32), np.empty(size, np.int32)
     for j in range(size):
         below[parent[j]] += below[j] + 1  # A root's parent, NONE, is the spare entry at the end.
-    free_end = np.empty(size + 1, np.int64)
+    free_end = np.empty(size + 1, np.int32)
     free_end[NONE] = size
     for j in range(size - 1, -1, -1):
         free_end[j] = places[j] = free_end[parent[j]] - 1
@@ -96,7 +137,7 @@ def _postorder(parent: Integers) -> Integers:
 
 
 @kernel
-def _counts(starts: Integers, indices: Indices, parent: Integers) -> Integers:
+def _counts(starts: Integers, indices: Nodes, parent: Nodes) -> Nodes:
     """In time near the matrix's own size, however large the factor (Gilbert, Ng and Peyton, 1994).
 
     Row i of the factor is the union of the paths from its entries up to i. Put +1 on each entry, -1 where
@@ -104,9 +145,9 @@ def _counts(starts: Integers, indices: Indices, parent: Integers) -> Integers:
     """
     size = len(parent)
     counts, latest, ancestor = (
-        np.zeros(size + 1, np.int64),
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
+        np.zeros(size + 1, np.int32),
+        np.empty(size, np.int32),
+        np.empty(size, np.int32),
     )
     for j in range(size):
         latest[j], ancestor[j] = NONE, j
@@ -129,10 +170,10 @@ def _counts(starts: Integers, indices: Indices, parent: Integers) -> Integers:
 
 @kernel
 def _list_rows(
-    starts: Integers, indices: Indices, parent: Integers, structure: Structure, filled: Integers
+    starts: Indices, indices: Indices, parent: Nodes, structure: Structure, filled: Integers
 ) -> None:
     _, _, rows, panel_starts, panel_of = structure
-    latest = np.empty(len(filled), np.int64)
+    latest = np.empty(len(filled), np.int32)
     for i in range(len(parent)):
         rows[filled[panel_of[i]]], latest[panel_of[i]] = i, i
         filled[panel_of[i]] += 1

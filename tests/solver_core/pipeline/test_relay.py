@@ -1,8 +1,12 @@
 """The factorized step as the linearized one's rival, and the polish of the duals."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 
+from solver_core.model.errors import OutOfMemoryError
 from solver_core.model.hooks import Hooks
 from solver_core.model.model import Model
 from solver_core.pipeline import dual_polish, relay, rival
@@ -13,6 +17,7 @@ from tests.solver_core.lps import assert_proven, by_highs, random_lp, solved
 # The columns are within 1e-6 of parallel, and the solution lies a million out along their difference.
 VALLEY = Model([-1.0, 0], [[1, -1], [-1, 1 + 1e-6]], row_upper=[1, 0])
 BEGUN = "The factorized step is predicted to be faster, and runs beside the linearized one"
+ALONE = "The factorized step is predicted to be faster, and takes over"
 
 
 @pytest.fixture(autouse=True)
@@ -25,6 +30,12 @@ def early_rival(monkeypatch):
     """Turns so short that the factorized step joins in on any model."""
     monkeypatch.setattr(relay, "FIRST_TURN", 1e-4)
     monkeypatch.setattr(rival.Rival, "is_worth_starting", lambda self, work: self.needs() < np.inf)
+
+
+@pytest.fixture
+def crowded(early_rival, monkeypatch):
+    monkeypatch.setattr(relay, "CROWDED", 0)
+    monkeypatch.setattr(relay, "TURN_ALONE", 1e-4)
 
 
 def logged(model, **options):
@@ -81,20 +92,65 @@ def test_a_factor_that_would_not_fit_leaves_the_linearized_step_to_finish(early_
     assert (BEGUN in lines, result.status, result.step) == (False, "optimal", "linearized")
 
 
+def test_on_a_large_model_the_first_engine_is_freed_before_the_second_is_made(crowded, monkeypatch):
+    backend, made, alive = Variant.backend, [], []
+
+    def watched(*arguments):
+        alive.append([each() is not None for each in made])
+        made.append(weakref.ref(new := backend(*arguments)))
+        return new
+
+    model = random_lp(0, rows=60, columns=90)
+    logged(model)  # Loading kernels makes backends too.
+    monkeypatch.setattr(Variant, "backend", watched)
+    gc.disable()
+    try:
+        result, lines = logged(model)
+    finally:
+        gc.enable()
+    assert (ALONE in lines, result.step, alive) == (True, "factorized", [[], [False]])
+    assert_proven(model, result)
+
+
+@pytest.mark.parametrize("mishap", ["idle", "no room"])
+def test_if_the_step_that_took_over_gets_nowhere_the_linearized_one_finishes(crowded, monkeypatch, mishap):
+    def no_room(self):
+        raise OutOfMemoryError("the factor does not fit")
+
+    if mishap == "idle":
+        monkeypatch.setattr(rival, "USUAL_ITERATIONS", 0)
+        monkeypatch.setattr(rival, "PATIENCE", -1)
+    else:
+        monkeypatch.setattr(rival.Rival, "_set_up", no_room)
+    model = random_lp(0, rows=60, columns=90)
+    result, lines = logged(model)
+    assert (ALONE in lines, "The linearized step goes on from the best point" in lines) == (True, True)
+    assert result.step == "linearized"
+    assert_proven(model, result)
+
+
+def test_a_step_that_runs_alone_obeys_a_limit_and_a_cancel_and_leaves_a_point(crowded):
+    model, lines = random_lp(0, rows=200, columns=300), []
+    limited, told = logged(model, iteration_limit=90)
+    cancelled = solved(model, Hooks(log=lines.append, cancelled=lambda: ALONE in lines), presolve=False)
+    assert (ALONE in told, limited.status, limited.iterations) == (True, "iteration_limit", 90)
+    assert cancelled.status == "cancelled"
+    assert np.isfinite([limited.x, cancelled.x]).all()
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_polished_duals_are_the_optimal_ones(monkeypatch, seed):
     """The lead is never let pass, so only a polish can end the solve."""
     monkeypatch.setattr(relay, "FIRST_TURN", 1e-3)
     monkeypatch.setattr(dual_polish, "LAG", 0.0)
     monkeypatch.setattr(dual_polish, "SHARE", 100.0)
-    lead = relay.Relay._lead
+    start_lead = relay.Relay._start_lead
 
-    def never_passing(*arguments):
-        engine = lead(*arguments)
-        engine._termination.has_verdict = lambda *_: False
-        return engine
+    def never_passing(self, *arguments):
+        start_lead(self, *arguments)
+        self.lead._termination.has_verdict = lambda *_: False
 
-    monkeypatch.setattr(relay.Relay, "_lead", never_passing)
+    monkeypatch.setattr(relay.Relay, "_start_lead", never_passing)
     model = random_lp(seed, rows=30, columns=40)
     result, lines = logged(model, step="linearized", iteration_limit=50_000)
     assert "Only the dual residual is left; polishing the duals" in lines

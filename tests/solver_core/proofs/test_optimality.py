@@ -41,8 +41,8 @@ def test_rounding_in_large_entries_is_mended_but_a_real_violation_is_not():
     noisy = Point(exact + np.array([3e-7, 0, 0]), np.zeros(1))
     test = OptimalityTest(problem)
     assert test.assess(noisy).error > 1e-7
-    x = mended(test, test.assess(noisy), 1e-8).point.x
+    x = mended(test, noisy, 1e-8).point.x
     assert abs(problem.matrix @ x)[0] <= 1e-8
     np.testing.assert_allclose(x, exact, rtol=0, atol=1e-6)
     wrong = test.assess(Point(exact + np.array([1e-2, 0, 0]), np.zeros(1)))
-    assert mended(test, wrong, 1e-8).error > 1e-3
+    assert mended(test, wrong.point, 1e-8).error > 1e-3

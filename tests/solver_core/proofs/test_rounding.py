@@ -27,10 +27,10 @@ def test_rounding_in_a_long_column_is_mended(price):
     shift = np.append(np.full(2 * HOURS, 1e-11), 0)
     rough = test.assess(Point(exact.x, exact.y + shift))
     assert rough.errors.dual > 1e-8
-    assert mended(test, rough, 1e-8).error <= 1e-8
+    assert mended(test, rough.point, 1e-8).error <= 1e-8
 
 
 def test_a_real_residual_is_left_alone():
     test, exact = capacity(10.1)
     wrong = test.assess(Point(exact.x, exact.y + 1e-3 * np.eye(1, len(exact.y), 7)[0]))
-    assert mended(test, wrong, 1e-8) is wrong
+    assert mended(test, wrong.point, 1e-8).errors == wrong.errors

@@ -17,7 +17,8 @@ from solver_core.numerics.arrays import Sparse, Vector
 from solver_core.numerics.budget import Interrupted
 from solver_core.numerics.csr import Csr
 from solver_core.numerics.ldl.factorization import Factorization
-from solver_core.numerics.memory import free_memory, trim
+from solver_core.numerics.ldl.structure import Tree
+from solver_core.numerics.memory import free_memory
 
 SECONDS_PER_LINE, SECONDS_PER_NONZERO = 25e-9, 2.5e-9
 
@@ -36,12 +37,12 @@ class SteppingBackend(HostBackend):
         self.method, self._interrupted = method, interrupted
         columns = len(problem.cost)
         self.quadratic = sp.csc_array((columns, columns)) if problem.quadratic is None else problem.quadratic
-        self.multiplier_cone = problem.rows.multiplier_cone()
+        self.multiplier_cone = self.limits[1]
         self._iterates: Iterates | None = None
         self.prepare()
 
     def prepare(self) -> None:
-        """Set up what the step keeps. Long work belongs in `first_state`, which can be interrupted."""
+        """Set up what the step keeps. It may raise Interrupted, as may `first_state`."""
 
     @abstractmethod
     def set_anchor(self, point: Point | None) -> None:
@@ -63,16 +64,19 @@ class SteppingBackend(HostBackend):
         """The sums, with `column_drift + row_drift + 2 coupling` the drift's square in the step's norm."""
         return sums
 
+    def end_epoch(self) -> None:
+        self._iterates = None
+
     def restart(self, x: Vector, y: Vector) -> None:
-        own = self._iterates is not None and x is self.columns.candidate and y is self.rows.candidate
+        own = self.epoch_length > 0 and x is self.columns.candidate and y is self.rows.candidate
+        self.end_epoch()
         super().restart(x, y)
         self.set_anchor(None if own else Point(self.columns.anchor, self.rows.anchor))
-        self._iterates = None
 
     def iterate(self, count: int) -> None:
         if self._iterates is None:
             try:
-                self._iterates = Iterates.at(self.first_state())
+                self._iterates = Iterates.at(self.first_state(), self.method)
             except Interrupted:  # The loop is about to see the same limit or cancel.
                 return
         self.run(self._iterates, self.epoch_length, self.epoch_length + count)
@@ -100,17 +104,20 @@ class SteppingBackend(HostBackend):
         gradient: Vector = self.cost + self.quadratic @ x
         return gradient
 
-    def factorization_of(self, matrix: Sparse) -> Factorization:
+    def factorization_of(self, matrix: Sparse, tree: Tree | None = None) -> Factorization:
         """Raises OutOfMemoryError, before anything is allocated, if the factor would not fit."""
-        factorization, free = Factorization(matrix, self._interrupted, self.team.size), free_memory()
-        trim(matrix.nnz)
-        if factorization.bytes > free:
-            raise OutOfMemoryError(
-                f"this step's sparse factor would have {factorization.entries:,.0f} entries and take "
-                f"{factorization.bytes / 2**30:,.2f} GiB, but {free / 2**30:,.2f} GiB is free; "
-                "step=linearized needs no factor"
-            )
+        factorization = Factorization(matrix, self._interrupted, self.team, tree)
+        require_room(factorization.tree)
         return factorization
+
+
+def require_room(tree: Tree) -> None:
+    if tree.bytes > (free := free_memory()):
+        raise OutOfMemoryError(
+            f"this step's sparse factor would have {tree.entries:,.0f} entries and take "
+            f"{tree.bytes / 2**30:,.2f} GiB, but {free / 2**30:,.2f} GiB is free; "
+            "step=linearized needs no factor"
+        )
 
 
 def as_csc(by_column: Csr, rows: int) -> Sparse:

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver_core.model.methods import Method
 from solver_core.numerics.arrays import Vector
-from solver_core.numerics.jit import float_kernel
+from solver_core.numerics.jit import in_place_float_kernel
 
 
 class Iterates(NamedTuple):
@@ -15,14 +15,15 @@ class Iterates(NamedTuple):
     anchor: Vector  # w_0
     current: Vector  # w
     stepped: Vector  # w_bar, which the step writes
-    relaxed: Vector  # the previous w_hat
+    relaxed: Vector  # the previous w_hat, if the method has momentum
     # Of (w_bar - w_0) and of (w_bar - w): the sums if the method averages, else the last ones.
     travel: Vector
     drift: Vector
 
     @classmethod
-    def at(cls, state: Vector) -> "Iterates":
-        return cls(state, state.copy(), state.copy(), state.copy(), *np.zeros((2, len(state))))
+    def at(cls, state: Vector, method: Method) -> "Iterates":
+        relaxed = state.copy() if method.alpha else np.empty(0)
+        return cls(state, state.copy(), np.zeros(len(state)), relaxed, *np.zeros((2, len(state))))
 
     def summary(self, method: Method, length: int) -> tuple[Vector, Vector]:
         """The candidate and its drift after `length` iterations."""
@@ -30,7 +31,7 @@ class Iterates(NamedTuple):
         return self.anchor + share * self.travel, share * self.drift
 
 
-@float_kernel
+@in_place_float_kernel
 def combine(method: Method, iterates: Iterates, k: int) -> None:
     """Finish iteration k of the epoch. `model.methods` has the formulas."""
     anchor, current, stepped, relaxed, travel, drift = iterates

@@ -3,6 +3,8 @@
 With v eliminated the system is `H d = b`, where `H = Q + diag(1 / tau) + A' diag(eta) A`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -10,10 +12,11 @@ from solver_core.backends.cpu.steps.backend import as_csc
 from solver_core.backends.cpu.steps.combining import Iterates, combine
 from solver_core.backends.cpu.steps.descent import Descent, System, descend
 from solver_core.backends.cpu.steps.products import add_product
-from solver_core.backends.cpu.steps.splitting import Split, SplittingBackend, right_hand_side
+from solver_core.backends.cpu.steps.splitting import Split, SplittingBackend, projected
 from solver_core.model.methods import Method
 from solver_core.model.problem import norm
 from solver_core.numerics.arrays import Vector
+from solver_core.numerics.csr import Csr
 from solver_core.numerics.jit import float_kernel
 
 # Stiffer rows save iterations, but the descent's work grows with the root of their weight.
@@ -24,7 +27,17 @@ ACCURACY = 0.3
 ACCURACY_DECAY = 1.1
 
 
+class Matrices(NamedTuple):
+    by_column: Csr
+    by_row: Csr
+    quadratic: Csr
+
+
 class CoordinateBackend(SplittingBackend):
+    def prepare(self) -> None:
+        super().prepare()
+        self._matrices = Matrices(self.problem.by_column, self.problem.by_row, self.curvature)
+
     def first_weights(self) -> Vector:
         return np.repeat([1.0, ROW_WEIGHT], [len(self.cost), self.problem.by_row.rows])
 
@@ -35,18 +48,29 @@ class CoordinateBackend(SplittingBackend):
         self._system = System.of(sp.diags_array(np.sqrt(rows)) @ matrix, self.quadratic, columns)
         self._descent = Descent.fresh(self._system)
         b = np.empty(len(state))
-        right_hand_side(self.split, state, np.empty(len(state)), np.empty(len(state)), b)
+        _right_hand_side(self.split, self._matrices, state, np.empty(len(state)), np.empty(len(state)), b)
         size = norm(b[: len(columns)] + self.multiply_transposed(rows * b[len(columns) :]))
         self._schedule = ACCURACY * size, ACCURACY_DECAY
         return state
 
     def run(self, iterates: Iterates, first: int, last: int) -> None:
-        _iterate(self.split, self._system, self._descent, self._schedule, self.method, iterates, first, last)
+        _iterate(
+            self.split,
+            self._matrices,
+            self._system,
+            self._descent,
+            self._schedule,
+            self.method,
+            iterates,
+            first,
+            last,
+        )
 
 
 @float_kernel
 def _iterate(
     split: Split,
+    matrices: Matrices,
     system: System,
     descent: Descent,
     schedule: tuple[float, float],
@@ -59,12 +83,28 @@ def _iterate(
     p, m = np.empty(len(u)), np.empty(len(u))
     b, gaps = u_bar[:n], u_bar[n:]
     for k in range(first, last):
-        right_hand_side(split, u, p, m, u_bar)
+        _right_hand_side(split, matrices, u, p, m, u_bar)
         for i in range(n, len(u)):
             m[i] = split.stiffness[i] * u_bar[i]
-        add_product(split.by_column, m[n:], 1.0, b)
+        add_product(matrices.by_column, m[n:], 1.0, b)
         descend(system, descent, b, schedule[0] / (k + 1) ** schedule[1])
-        add_product(split.by_row, d, -1.0, gaps)  # v / eta = Ad - (s - Ax)
+        add_product(matrices.by_row, d, -1.0, gaps)  # v / eta = Ad - (s - Ax)
         for i in range(len(u)):
             u_bar[i] = u[i] + (d[i] if i < n else -u_bar[i])
         combine(method, iterates, k)
+
+
+@float_kernel
+def _right_hand_side(
+    split: Split, matrices: Matrices, u: Vector, p: Vector, m: Vector, target: Vector
+) -> None:
+    """Of the splitting's system. `p` and `m` are scratch space."""
+    n = len(matrices.by_column.starts) - 1
+    for i in range(len(u)):
+        p[i] = projected(split, u[i], i)
+        m[i] = split.stiffness[i] * (p[i] - u[i])
+        target[i] = split.at_anchor[i] + (m[i] if i < n else p[i])
+    add_product(matrices.by_column, m[n:], 1.0, target[:n])
+    add_product(matrices.by_row, p[:n], -1.0, target[n:])
+    if len(matrices.quadratic.values):
+        add_product(matrices.quadratic, p[:n], -1.0, target[:n])

@@ -1,19 +1,24 @@
 """The splitting's system, solved by one sparse factorization."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
+from solver_core.backends.cpu.steps import factored_iteration
 from solver_core.backends.cpu.steps.backend import SECONDS_PER_LINE, SECONDS_PER_NONZERO, as_csc
-from solver_core.backends.cpu.steps.combining import Iterates, combine
-from solver_core.backends.cpu.steps.splitting import Split, SplittingBackend, right_hand_side
+from solver_core.backends.cpu.steps.combining import Iterates
+from solver_core.backends.cpu.steps.factored_iteration import Epoch, come_down, go_up, offer, turn_round
+from solver_core.backends.cpu.steps.splitting import SplittingBackend
 from solver_core.backends.metric import SHORTEST_EPOCH, SOFTEST, STIFFEST
 from solver_core.model.methods import Method
-from solver_core.numerics.arrays import Vector
-from solver_core.numerics.jit import float_kernel
-from solver_core.numerics.ldl.factorization import Factorization
-from solver_core.numerics.ldl.solving import Factor, solve
+from solver_core.model.problem import Problem
+from solver_core.model.scaled import ScaledProblem
+from solver_core.numerics.arrays import Sparse, Vector
+from solver_core.numerics.ldl.planning import pattern_of, plan
+from solver_core.numerics.ldl.structure import Tree
+from solver_core.numerics.memory import sparse_zeros
 
 # The weights to begin with, beside 1 for a column with a bound.
 ROW_WEIGHT = 10.0
@@ -35,6 +40,34 @@ def least_iteration_seconds(lines: int, nonzeros: int) -> float:
     return SECONDS_PER_LINE * lines + (SECONDS_PER_NONZERO + LEAST_FILL * per_entry) * nonzeros
 
 
+def iteration_seconds(problem: Problem | ScaledProblem, tree: Tree) -> float:
+    """With its share of the factorizations."""
+    entries, multiplications = tree.entries, tree.multiplications
+    nonzeros = int(problem.matrix.nnz) + (0 if problem.quadratic is None else int(problem.quadratic.nnz))
+    solving = (
+        SECONDS_PER_LINE * len(tree.order) + SECONDS_PER_NONZERO * nonzeros + SECONDS_PER_ENTRY * entries
+    )
+    numeric = SECONDS_PER_MULTIPLICATION * multiplications + FACTOR_PASSES * SECONDS_PER_ENTRY * entries
+    return solving + numeric / max(SHORTEST_EPOCH, _refactoring_cost(multiplications, entries))
+
+
+def planned(problem: Problem, interrupted: Callable[[], object]) -> Tree:
+    """The factor's order and size, with little memory. Raises Interrupted."""
+    quadratic = None if problem.quadratic is None else pattern_of(problem.quadratic)
+    return plan(_system(pattern_of(problem.matrix), quadratic), interrupted)
+
+
+def _system(matrix: Sparse, quadratic: Sparse | None) -> Sparse:
+    """With every block by row, SciPy joins them with no detour through triplets."""
+    of_rows, of_columns = (sp.csr_array((size, size), dtype=matrix.dtype) for size in matrix.shape)
+    blocks = [[of_columns if quadratic is None else quadratic.T, matrix.T], [matrix.tocsr(), of_rows]]
+    return sp.block_array(blocks, format="csr")
+
+
+def _refactoring_cost(multiplications: float, entries: float) -> float:
+    return multiplications / (SOLVE_COST * max(entries, 1))
+
+
 class FactorizedBackend(SplittingBackend):
     """With no Q, sigma only scales the system's two blocks, so one factor serves every sigma."""
 
@@ -42,19 +75,32 @@ class FactorizedBackend(SplittingBackend):
     _factored_sigma = 1.0
     _spread = 1.0  # the share of the weights' range, in logarithms, that is in use
 
-    @cached_property
-    def factorization(self) -> Factorization:
-        columns, rows = len(self.cost), self.problem.by_row.rows
-        by_column, by_row = as_csc(self.problem.by_column, rows), as_csc(self.problem.by_row, columns)
-        # With every block by row, SciPy joins them with no detour through triplets.
-        blocks = [[self.quadratic.T, by_column.T], [by_row.T, sp.csr_array((rows, rows))]]
-        return self.factorization_of(sp.block_array(blocks, format="csr"))
+    def __init__(
+        self,
+        problem: ScaledProblem,
+        method: Method,
+        threads: int | None = None,
+        interrupted: Callable[[], object] = lambda: False,
+        tree: Tree | None = None,
+    ) -> None:
+        self._tree = tree
+        super().__init__(problem, method, threads, interrupted)
+
+    def prepare(self) -> None:
+        matrix = as_csc(self.problem.by_column, len(self.activities))
+        self.factorization = self.factorization_of(_system(matrix, self.problem.quadratic), self._tree)
+        tree = self.factorization.tree
+        self.order, self._cuts = tree.order, np.append(tree.cuts, len(tree.order))
+        self._iteration_seconds = iteration_seconds(self.problem, tree)
+        self._across, self._sums = np.empty(len(tree.order)), sparse_zeros(len(tree.cuts), len(tree.order))
+        super().prepare()
 
     def first_weights(self) -> Vector:
         lower, upper = self.bounds
-        usual = np.repeat([1.0, ROW_WEIGHT], [len(self.cost), self.problem.by_row.rows])
-        free = np.isinf(lower) & np.isinf(upper)
-        return np.where(lower == upper, EQUATION_WEIGHT, np.where(free, FREE_WEIGHT, usual))
+        usual = np.where(
+            np.isinf(lower) & np.isinf(upper), FREE_WEIGHT, np.where(self.is_column, 1.0, ROW_WEIGHT)
+        )
+        return np.where(lower == upper, EQUATION_WEIGHT, usual)
 
     def first_state(self) -> Vector:
         stale = self.problem.quadratic is not None and self.sigma != self._factored_sigma
@@ -64,21 +110,27 @@ class FactorizedBackend(SplittingBackend):
 
     def refactoring_cost(self) -> float:
         """In iterations. It follows from sizes, so that runs repeat exactly."""
-        return self.factorization.multiplications / (SOLVE_COST * max(self.factorization.entries, 1))
+        return _refactoring_cost(self.factorization.multiplications, self.factorization.entries)
 
     def iteration_seconds(self) -> float:
-        """With its share of the factorizations."""
-        factorization = self.factorization
-        numeric = (
-            SECONDS_PER_MULTIPLICATION * factorization.multiplications
-            + FACTOR_PASSES * SECONDS_PER_ENTRY * factorization.entries
-        )
-        solving = super().iteration_seconds() + SECONDS_PER_ENTRY * factorization.entries
-        return solving + numeric / max(SHORTEST_EPOCH, self.refactoring_cost())
+        return self._iteration_seconds
 
     def run(self, iterates: Iterates, first: int, last: int) -> None:
-        factor, ratio = self.factorization.factor, self.sigma / self._factored_sigma
-        _iterate(self.split, factor, ratio, self.method, iterates, first, last)
+        system, ratio = self.factorization, self.sigma / self._factored_sigma
+        epoch = Epoch(
+            self.split, system.matrix, system.factor, self.is_column, ratio, self.method, self._cuts,
+            self._across, self._sums,
+        )  # fmt: skip
+        if first == 0:
+            offer(epoch, iterates.current, 0, len(iterates.current))
+        if min(self.team.size, len(self._sums)) < 2:
+            factored_iteration.iterate(epoch, iterates, first, last)
+            return
+        parts = np.argsort(-np.diff(self._cuts)).tolist()
+        for k in range(first, last):
+            self.team.share([partial(go_up, epoch, iterates, part) for part in parts])
+            turn_round(epoch)
+            self.team.share([partial(come_down, epoch, iterates, part, k) for part in parts])
 
     def _factorize(self) -> None:
         """Weights too far apart drown the pivots in rounding, so they are drawn together until none is."""
@@ -86,27 +138,9 @@ class FactorizedBackend(SplittingBackend):
         self._spread = min(self._spread + SPREAD_REGAINED, 1.0)
         while True:
             self.weights = np.clip(wanted, SOFTEST**self._spread, STIFFEST**self._spread)
-            columns, rows = np.split(self.weights / self.sigma, [len(self.cost)])
-            if self.factorization.update(np.concatenate([columns, -1 / rows])) or self._spread == 0:
+            shifts = self.weights / self.sigma
+            np.divide(-1, shifts, out=shifts, where=~self.is_column)
+            if self.factorization.update_in_order(shifts) or self._spread == 0:
                 break
             self._spread = max(self._spread - SPREAD_GIVEN_UP, 0.0)
         self._factored_weights, self._factored_sigma = self.weights, self.sigma
-
-
-@float_kernel
-def _iterate(
-    split: Split, factor: Factor, ratio: float, method: Method, iterates: Iterates, first: int, last: int
-) -> None:
-    """`ratio` is sigma over the sigma of the factor."""
-    u, u_bar, n = iterates.current, iterates.stepped, len(split.by_column.starts) - 1
-    p, m = np.empty(len(u)), np.empty(len(u))
-    for k in range(first, last):
-        right_hand_side(split, u, p, m, u_bar)
-        for i in range(n, len(u)):
-            u_bar[i] /= ratio
-        solve(factor, u_bar, p)
-        for j in range(n):
-            u_bar[j] = u[j] + ratio * u_bar[j]
-        for i in range(n, len(u)):
-            u_bar[i] = u[i] + u_bar[i] / split.stiffness[i]
-        combine(method, iterates, k)

@@ -16,45 +16,55 @@ With l1 weights, u is shrunk toward zero by `l1 / h` before it is clipped, and z
 """
 
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver_core.backends.base import Sums
 from solver_core.backends.cpu.steps.backend import SteppingBackend
-from solver_core.backends.cpu.steps.products import add_product
 from solver_core.backends.metric import Pair, SplitPoint
 from solver_core.model.problem import Box, Point, dot
-from solver_core.numerics.arrays import Vector
-from solver_core.numerics.csr import Csr
-from solver_core.numerics.jit import float_kernel
+from solver_core.numerics.arrays import Indices, Vector
+from solver_core.numerics.jit import inlined, kernel
 
 
 class Split(NamedTuple):
     """What stays the same through an epoch. Bounds and points are measured from the anchor's p."""
 
-    by_column: Csr
-    by_row: Csr
-    quadratic: Csr
     bounds: Box
     stiffness: Vector
     at_anchor: Vector  # (-c - Qx, s - Ax)
-    zeros: Vector  # of the columns; empty with no l1 weights, as is the next
+    zeros: Vector  # empty with no l1 weights, as is the next
     thresholds: Vector
 
 
+NO_SPLIT = Split(Box(*np.empty((2, 0))), *np.empty((4, 0)))
+
+
 class SplittingBackend(SteppingBackend):
-    """The stiffness is `weights / sigma`."""
+    """The stiffness is `weights / sigma`. The coordinates are in the step's own `order`."""
+
+    order: Indices | slice = slice(None)
+    split = NO_SPLIT
 
     def prepare(self) -> None:
         problem = self.problem
-        self.bounds = Box(*map(np.concatenate, zip(problem.columns, problem.rows, strict=True)))
+        self.bounds = Box(*map(self.joined, problem.columns, problem.rows))
+        self._l1 = np.empty(0) if self.l1 is None else self.joined(self.l1, np.zeros(len(self.activities)))
+        self.is_column = self.joined(np.ones(len(self.cost)), np.zeros(len(self.activities))) > 0
         self.weights, self.sigma = self.first_weights(), 1.0
         self.anchor = self.candidate = SplitPoint(*np.zeros((2, len(self.weights))))
-        self.split: Split
 
     @abstractmethod
     def first_weights(self) -> Vector: ...
+
+    def joined(self, of_columns: Vector, of_rows: Vector) -> Vector:
+        return np.concatenate([of_columns, of_rows])[self.order]
+
+    def parted(self, values: Vector) -> Point:
+        plain = np.empty_like(values)
+        plain[self.order] = values
+        return Point(plain[: len(self.cost)], plain[len(self.cost) :])
 
     def set_sigma(self, sigma: float) -> None:
         self.sigma = sigma
@@ -68,60 +78,46 @@ class SplittingBackend(SteppingBackend):
         if point is not None:
             x, y = point
             self.weights, self.sigma = self.first_weights(), 1.0
-            lower, upper = self.bounds
-            p = self.bounds.project(np.concatenate([x, self.multiply(x)]))
-            m = np.concatenate([self.gradient(x) - self.multiply_transposed(y), y])
-            slopes = self._slopes(p, m)
-            m -= slopes
-            self.candidate = SplitPoint(p, slopes + np.where(np.where(m > 0, p == lower, p == upper), m, 0.0))
-            self.candidate.m[len(x) :] = y
+            (lower, upper), prices = self.problem.columns, self.gradient(x) - self.multiply_transposed(y)
+            inside = self.problem.columns.project(x)
+            slopes = _slopes(self.weights_l1, inside, prices)
+            prices -= slopes
+            z = slopes + np.where(np.where(prices > 0, inside == lower, inside == upper), prices, 0.0)
+            self.candidate = SplitPoint(
+                self.bounds.project(self.joined(x, self.multiply(x))), self.joined(z, y)
+            )
         self.anchor = self.candidate
+
+    def end_epoch(self) -> None:
+        super().end_epoch()
+        self.split = NO_SPLIT
 
     def first_state(self) -> Vector:
         p, m = self.anchor
-        x, s = np.split(p, [len(self.cost)])
-        stiffness, weighted = self.weights / self.sigma, len(self.weights_l1)
-        self.split = Split(
-            self.problem.by_column,
-            self.problem.by_row,
-            self.curvature,
-            Box(self.bounds.lower - p, self.bounds.upper - p),
-            stiffness,
-            np.concatenate([-self.gradient(x), s - self.multiply(x)]),
-            -x[:weighted],
-            self.weights_l1 / stiffness[:weighted],
-        )
-        return -m / self.split.stiffness
+        x, s = self.parted(p)
+        stiffness, weighted = self.weights / self.sigma, len(self._l1)
+        at_anchor = self.joined(-self.gradient(x), s - self.multiply(x))
+        bounds = Box(self.bounds.lower - p, self.bounds.upper - p)
+        self.split = Split(bounds, stiffness, at_anchor, -p[:weighted], self._l1 / stiffness[:weighted])
+        return -m / stiffness
 
     def read(self, state: Vector, drift: Vector) -> tuple[Point, Point]:
-        n, stiffness = len(self.cost), self.split.stiffness
-        shrunk, thresholds = state.copy(), self.split.thresholds
-        weighted = shrunk[: len(thresholds)]
-        weighted[:] = np.clip(self.split.zeros, weighted - thresholds, weighted + thresholds)
-        moved = self.split.bounds.project(shrunk)
-        p = np.where(
-            moved > shrunk,
-            self.bounds.lower,
-            np.where(moved < shrunk, self.bounds.upper, self.anchor.p + moved),
+        p, m = np.empty(len(state)), np.empty(len(state))
+        _read(self.split, self.bounds, self.anchor.p, state, p, m)
+        self.candidate = SplitPoint(p, m)
+        return (
+            self.parted(np.where(self.is_column, p, m)),
+            self.parted(np.where(self.is_column, drift, -self.split.stiffness * drift)),
         )
-        self.candidate = SplitPoint(p, m := stiffness * (moved - state))
-        return Point(p[:n], m[n:]), Point(drift[:n], -stiffness[n:] * drift[n:])
 
     def holds(self) -> tuple[Vector, Vector]:
         (p, m), (lower, upper) = self.candidate, self.bounds
-        forces, distances = np.abs(m - self._slopes(p, m)), np.minimum(p - lower, upper - p)
-        if self.l1 is not None:
-            weighted = np.flatnonzero(self.l1)
-            distances[weighted] = np.minimum(distances[weighted], np.abs(p[weighted]))
-            at_zero = weighted[p[weighted] == 0]
-            forces[at_zero] = np.maximum(self.l1[at_zero] - np.abs(m[at_zero]), 0.0)
+        forces, distances = np.abs(m - _slopes(self._l1, p, m)), np.minimum(p - lower, upper - p)
+        weighted = np.flatnonzero(self._l1)
+        distances[weighted] = np.minimum(distances[weighted], np.abs(p[weighted]))
+        at_zero = weighted[p[weighted] == 0]
+        forces[at_zero] = np.maximum(self._l1[at_zero] - np.abs(m[at_zero]), 0.0)
         return forces, distances
-
-    def _slopes(self, p: Vector, m: Vector) -> Vector:
-        """The part of the multipliers that is the l1 weights'."""
-        slopes, n, l1 = np.zeros(len(p)), len(self.weights_l1), self.weights_l1
-        slopes[:n] = np.where(p[:n] == 0, np.clip(m[:n], -l1, l1), -l1 * np.sign(p[:n]))
-        return slopes
 
     def with_merit(self, sums: Sums, drift: Vector) -> Sums:
         return sums._replace(
@@ -129,17 +125,28 @@ class SplittingBackend(SteppingBackend):
         )
 
 
-@float_kernel
-def right_hand_side(split: Split, u: Vector, p: Vector, m: Vector, target: Vector) -> None:
-    """Of the system at the top of this file. `p` and `m` are scratch space."""
-    by_column, by_row, quadratic, bounds, stiffness, at_anchor, zeros, thresholds = split
-    n = len(by_column.starts) - 1
-    for i in range(len(u)):
-        shrunk = min(max(u[i] - thresholds[i], zeros[i]), u[i] + thresholds[i]) if i < len(zeros) else u[i]
-        p[i] = min(max(shrunk, bounds.lower[i]), bounds.upper[i])
-        m[i] = stiffness[i] * (p[i] - u[i])
-        target[i] = at_anchor[i] + (m[i] if i < n else p[i])
-    add_product(by_column, m[n:], 1.0, target[:n])
-    add_product(by_row, p[:n], -1.0, target[n:])
-    if len(quadratic.values):
-        add_product(quadratic, p[:n], -1.0, target[:n])
+def _slopes(l1: Vector, p: Vector, m: Vector) -> Vector | float:
+    """The part of the multipliers that is the l1 weights'."""
+    return np.where(p == 0, np.clip(m, -l1, l1), -l1 * np.sign(p)) if len(l1) else 0.0
+
+
+@inlined
+def projected(split: Split, u: float, i: Any) -> Any:
+    """The p of coordinate i."""
+    return min(max(_shrunk(split, u, i), split.bounds.lower[i]), split.bounds.upper[i])
+
+
+@inlined
+def _shrunk(split: Split, u: float, i: Any) -> Any:
+    if len(split.zeros):
+        return min(max(u - split.thresholds[i], split.zeros[i]), u + split.thresholds[i])
+    return u
+
+
+@kernel
+def _read(split: Split, bounds: Box, anchor: Vector, state: Vector, p: Vector, m: Vector) -> None:
+    """A coordinate that a bound holds is put on that bound exactly."""
+    for i in range(len(state)):
+        shrunk, moved = _shrunk(split, state[i], i), projected(split, state[i], i)
+        p[i] = bounds.lower[i] if moved > shrunk else bounds.upper[i] if moved < shrunk else anchor[i] + moved
+        m[i] = split.stiffness[i] * (moved - state[i])

@@ -11,10 +11,13 @@ from benchmarks.families import multicommodity, transport
 from solver_core.backends.cpu import threads
 from solver_core.backends.cpu.backend import CpuBackend
 from solver_core.backends.cuda import agreement
+from solver_core.backends.trail import BUCKETS, MEMORY
 from solver_core.engine.penalties.per_coordinate import PerCoordinate
 from solver_core.model.problem import Problem
 from solver_core.model.samples import around_solution
+from solver_core.numerics.ldl import planning
 from solver_core.pipeline.scaling import scale
+from tests.solver_core.engine.test_extrapolation import trailed
 from tests.solver_core.lps import assert_proven, solved
 from tests.solver_core.pipeline.test_scaling import dense
 
@@ -90,7 +93,7 @@ def test_moves_in_single_precision_are_right_to_their_own_size(backend):
 def test_threads_give_the_same_numbers(backend, parts):
     backend.chains = agreement.some_chains(backend, np.random.default_rng(0))
     working_set = backend._packed()
-    threads.iterate_on_threads(working_set, 9, parts)
+    threads.Team(2).iterate_on_threads(working_set, 9, parts)
     backend.iterate(9)
     backend.measure()
     expected = backend.columns.current.copy(), backend.rows.current.copy()
@@ -100,13 +103,32 @@ def test_threads_give_the_same_numbers(backend, parts):
 
 
 def test_a_whole_solve_is_the_same_on_threads(monkeypatch):
+    monkeypatch.setattr("solver_core.backends.cpu.trail.STRETCH", BUCKETS)
     model = multicommodity(3000)
     alone = solved(model, threads=1)
     monkeypatch.setattr(threads, "ITERATION_WORK_PER_THREAD", 100)
-    monkeypatch.setattr(threads, "PRODUCT_WORK_PER_THREAD", 100)
+    monkeypatch.setattr(threads, "PRODUCT_WORK_PER_RUN", 100)
     monkeypatch.setattr("solver_core.backends.cpu.host.LINES_PER_THREAD", 10)
     monkeypatch.setattr("solver_core.pipeline.stages.WORTH_A_THREAD", 10)
     np.testing.assert_array_equal(solved(model, threads=2).x, alone.x)
+
+
+@pytest.mark.parametrize("method", ["epr", "halpern"])
+def test_a_factorized_solve_in_parts_is_the_same_on_threads(monkeypatch, method):
+    monkeypatch.setattr(planning, "ENTRIES_WORTH_PARTS", 1)
+    monkeypatch.setattr(planning, "LARGEST_TOP", 0.95)
+    model = multicommodity(3000)
+    alone, shared = (solved(model, step="factorized", method=method, threads=count) for count in (1, 2))
+    assert_proven(model, alone)
+    np.testing.assert_array_equal(shared.x, alone.x)
+
+
+def test_a_trail_in_stretches_gives_the_same_survey(monkeypatch):
+    whole = trailed(multicommodity(9000), 13)[1].survey(*np.full((2, MEMORY), 0.1))
+    monkeypatch.setattr("solver_core.backends.cpu.trail.STRETCH", BUCKETS)
+    stretched = trailed(multicommodity(9000), 13)[1].survey(*np.full((2, MEMORY), 0.1))
+    for expected, found in zip(whole, stretched, strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-12)
 
 
 def test_the_clock_does_not_change_a_result(monkeypatch):

@@ -4,7 +4,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from solver_core.numerics.budget import Interrupted
-from solver_core.numerics.ldl import factorization, ordering
+from solver_core.numerics.crew import Crew
+from solver_core.numerics.ldl import factorization, ordering, planning
 from solver_core.numerics.ldl.factorization import Factorization
 
 
@@ -28,6 +29,8 @@ def test_solves_as_a_dense_solver_does_with_the_size_it_promised(seed, monkeypat
     if seed % 2:  # Stop and resume at every chance.
         monkeypatch.setattr(factorization, "WORK_PER_CALL", 1.0)
         monkeypatch.setattr(ordering, "WORK_PER_CALL", 1)
+    if seed % 3:
+        monkeypatch.setattr(planning, "ENTRIES_WORTH_PARTS", 1)
     matrix, shifts = quasi_definite(seed)
     factors = Factorization(sp.csc_array(matrix))
     for scale in (1.0, 7.0):
@@ -76,3 +79,23 @@ def test_ordering_and_factorizing_can_be_stopped_and_begun_again(monkeypatch):
         factors.update(ones)
     assert factors.update(ones)
     np.testing.assert_allclose(grid(20) @ factors.solve(ones) + factors.solve(ones), ones)
+
+
+def test_parts_add_no_fill_and_threads_change_no_digit(monkeypatch):
+    matrix, ones = grid(70), np.ones(4900)
+    whole = Factorization(matrix)
+    monkeypatch.setattr(planning, "ENTRIES_WORTH_PARTS", 1)
+    alone, shared = (Factorization(matrix, crew=Crew(size)) for size in (1, 3))
+    assert (len(whole.tree.cuts), len(alone.tree.cuts) > 4, alone.entries) == (1, True, whole.entries)
+    assert all(each.update(ones) for each in (alone, shared))
+    np.testing.assert_array_equal(alone.factor.values, shared.factor.values)
+    np.testing.assert_allclose(matrix @ shared.solve(ones) + shared.solve(ones), ones)
+
+
+def test_a_stored_zero_is_planned_for_as_an_entry():
+    matrix = sp.csr_array(grid(10))
+    tree = planning.plan(planning.pattern_of(matrix))
+    matrix.data[matrix.data < 0] = 0.0
+    factors = Factorization(matrix, tree=tree)
+    assert factors.update(np.ones(100))
+    np.testing.assert_allclose(factors.solve(np.ones(100)), 1 / 5)

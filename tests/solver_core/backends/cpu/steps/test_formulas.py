@@ -51,10 +51,10 @@ def test_linearized(method):
 def test_splitting_through_a_change_of_sigma(step, rank, method, monkeypatch):
     monkeypatch.setattr(coordinate, "ACCURACY", 1e-12)
     backend, dense, _, _ = begun(step, method, rank)
-    p, multiplier = backend.anchor.p, -backend.anchor.m
+    p, multiplier = (np.concatenate(backend.parted(each)) for each in (backend.anchor.p, -backend.anchor.m))
     for sigma in (SIGMA, 3.0):
         backend.set_sigma(sigma)
-        sums, rho = advanced(backend), backend.weights / sigma
+        sums, rho = advanced(backend), np.concatenate(backend.parted(backend.weights)) / sigma
         w, drift = run_method(method, dense.splitting(rho), p + multiplier / rho, sum(BLOCKS))
         p, multiplier = dense.split(w, rho)
         assert_allclose(backend.columns.candidate, p[: dense.n], atol=1e-8)
@@ -81,7 +81,9 @@ def test_sgs(rank, method):
 def test_an_lps_factor_outlives_a_change_of_sigma(monkeypatch):
     backend, *_ = begun("factorized", "epr")
     advanced(backend)
-    monkeypatch.setattr(backend.factorization, "update", lambda _: pytest.fail("it factorized again"))
+    monkeypatch.setattr(
+        backend.factorization, "update_in_order", lambda _: pytest.fail("it factorized again")
+    )
     backend.set_sigma(50.0)
     backend.restart(backend.columns.candidate, backend.rows.candidate)
     advanced(backend)
@@ -91,7 +93,8 @@ def test_an_lps_factor_outlives_a_change_of_sigma(monkeypatch):
 @pytest.mark.parametrize("rho", [1.0, 1.5, 2.0])
 def test_the_ergodic_papers_example(rho):
     """Appendix A: minimise the indicator of z = 0 subject to y + z = 0, from y = x = 1."""
-    method, iterates = Method(rho, 0.0, True), Iterates.at(np.ones(2))
+    method = Method(rho, 0.0, True)
+    iterates = Iterates.at(np.ones(2), method)
     for k in range(12):
         y, x = iterates.current
         swing, power = 2 * k * rho * (1 - rho) ** max(k - 1, 0), (1 - rho) ** k
