@@ -41,6 +41,8 @@ ROUNDING = 1e-13
 # and when one side's residual is this many times the other's, sigma is pushed in that side's favour.
 LOPSIDED = 1e4
 PUSH = 2.0
+# That needs the unscaled residuals to agree, unless the scaled one is as large as the bounds or the costs.
+GROSS = 1.0
 
 # The first weight of a coordinate that a warm start has at rest.
 RESTING_WEIGHT = 0.1
@@ -67,7 +69,8 @@ class PerCoordinate(Penalty):
     def __init__(self, backend: Backend) -> None:
         super().__init__(backend)
         columns, rows = backend.xp.ones_like(backend.cost), backend.xp.ones_like(backend.rows.steps)
-        self._balance = self._remembered = Balance(columns, rows, columns, rows, 1.0)  # valid after scaling
+        self._balance = Balance(columns, rows, columns, rows, 1.0)  # valid after scaling
+        self.remember()
         self._rate, self.epochs = 1.0, ByShare()
         self._curvature = Curvature(backend)
         self._links: Links | None = None
@@ -107,32 +110,35 @@ class PerCoordinate(Penalty):
         self._adopt(replace(balance, sigma=min(max(sigma, SIGMA_LIMITS[0]), SIGMA_LIMITS[1])))
 
     def remember(self) -> None:
-        self._remembered = self._balance
+        self._remembered = self._balance.column_weights, self._balance.row_weights, self.sigma
 
     def recall(self) -> None:
-        self._adopt(self._remembered)
+        p, q, sigma = self._remembered
+        self._adopt(replace(self._weighted(p, q, 0), sigma=sigma))
 
     def damp(self, stalls: int) -> None:
         self._rate = 0.5**stalls if stalls < STALLS_TO_FREEZE else 0.0
 
     def _ratio(self, balance: Balance, dx: Vector, dy: Vector) -> float | None:
         """The sigma at which two movements weigh the same in the method's norm; None if either is zero."""
+        backend = self.backend
+
+        def moved(side: Side, move: Vector, steps: Vector, chains: Chains | None) -> float:
+            square = dot(move, move / steps)
+            if chains is None:
+                return square
+            # Their norm sees signs, which the movement has lost.
+            return square * chains.share_kept(backend.xp, side.candidate - side.anchor, steps)
+
         steps = balance.column_steps, balance.row_steps
-        moved_x, moved_y = self.backend.on_sides(lambda move, step: dot(move, move / step), (dx, dy), steps)
-        if balance.chains is not None:  # Their norm sees signs, which `dy` has lost.
-            rows = self.backend.rows
-            moved_y *= balance.chains.share_kept(
-                self.backend.xp, rows.candidate - rows.anchor, balance.row_steps
-            )
+        moved_x, moved_y = backend.on_sides(moved, backend.sides, (dx, dy), steps, (None, balance.chains))
         ratio = (moved_x / moved_y) ** 0.5 if moved_y > 0 else 0.0
         return ratio if SIGMA_LIMITS[0] < ratio < SIGMA_LIMITS[1] else None
 
     def _weighted(self, p: Vector, q: Vector, iteration: int) -> Balance:
         backend, xp = self.backend, self.backend.xp
         loads = backend.multiply_transposed(q, magnitudes=True), backend.multiply(p, magnitudes=True)
-        column_steps, row_steps = backend.on_sides(
-            lambda w, load: w / xp.where(load > 0, load, 1.0), (p, q), loads
-        )
+        column_steps, row_steps = backend.on_sides(partial(_steps, xp), (p, q), loads)
         if iteration >= self._next_linking:
             links = strongest_links(backend.problem, *map(backend.download, (p, q, row_steps)))
             self._links = links and Links._make(backend.upload(np.asarray(part)) for part in links)
@@ -157,11 +163,18 @@ def _guarded(change: float, check: Check) -> float:
     """A larger sigma gives x longer steps, which lowers the dual residual and raises the primal one."""
     sums, errors = check.sums, check.errors
     primal, dual = sums.scaled_primal_residual**0.5, sums.drift_dual_residual**0.5
-    if dual > LOPSIDED * primal and errors.dual > errors.primal:
+    if dual > LOPSIDED * primal and (errors.dual > errors.primal or dual > GROSS):
         change = max(change, PUSH)
-    elif primal > LOPSIDED * dual and errors.primal > errors.dual:
+    elif primal > LOPSIDED * dual and (errors.primal > errors.dual or primal > GROSS):
         change = min(change, 1 / PUSH)
     return min(max(change, 1 / LARGEST_SIGMA_CHANGE), LARGEST_SIGMA_CHANGE)
+
+
+def _steps(xp: ModuleType, weights: Vector, loads: Vector) -> Vector:
+    """In place of the loads. An empty line has none."""
+    loads += loads == 0
+    steps: Vector = xp.divide(weights, loads, out=loads)
+    return steps
 
 
 def _movement(side: Side) -> Vector:
@@ -177,9 +190,9 @@ def _follow(xp: ModuleType, weights: Vector, movement: Vector, rate: float) -> V
 
     Single precision is ample for a weight, and several times as fast.
     """
-    relative = (movement * (1 / float(movement.mean()))).astype(np.float32) + TINY
+    relative = (movement * (len(movement) / float(movement.sum()))).astype(np.float32) + TINY
     target = xp.exp(POWER * xp.log(relative))
     old = weights.astype(np.float32)
-    gap = xp.log((target * (1 / float(target.mean())) + WEIGHT_FLOOR) / old)
+    gap = xp.log((target * (len(target) / float(target.sum())) + WEIGHT_FLOOR) / old)
     new: Vector = (old * xp.exp(xp.maximum(rate * RISE * gap, rate * FALL * gap))).astype(np.float64)
     return new
