@@ -31,7 +31,7 @@ def solutions(
     problem: Problem, point: Point, work: float, interrupted: Callable[[], object]
 ) -> Iterator[Point]:
     """For ever better guesses, while the multiplications allowed last. The problem must be scaled."""
-    size, previous = len(problem.cost), None
+    size, previous, deltas = len(problem.cost), None, list(DELTAS)
     quadratic = sp.csc_array((size, size)) if problem.quadratic is None else problem.quadratic
     system = sp.block_array([[quadratic, problem.matrix.T], [problem.matrix, None]], format="csc")
     # Duals are compared with distances, so each is measured against the others of its kind.
@@ -50,8 +50,9 @@ def solutions(
             if (work := work - factorization.multiplications - system.nnz) < 0:
                 return
             signs = np.where(unknowns < size, 1.0, -1.0)
-            if not any(factorization.update(delta * signs) for delta in DELTAS):
-                return
+            while not factorization.update(deltas[0] * signs):
+                if not (deltas := deltas[1:]):
+                    return
         except Interrupted:
             return
         last = np.inf

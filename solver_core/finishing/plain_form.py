@@ -5,6 +5,8 @@ import scipy.sparse as sp
 
 from solver_core.model.problem import Box, Point, Problem
 from solver_core.numerics.arrays import Vector
+from solver_core.numerics.csr import Csr
+from solver_core.numerics.transposing import scaled_values
 from solver_core.numerics.units import power_of_two
 
 
@@ -26,8 +28,10 @@ class PlainForm:
             unit = float(power_of_two(np.median(quadratic.diagonal()[quadratic.diagonal() > 0])))
         lower, upper = (side[sources] / self._units for side in original.columns)
         self._dual_units = row * unit
+        matrix = original.matrix if original.l1 is None else original.matrix[:, sources]
+        values = scaled_values(Csr.of(matrix), row, self._units)
         self.problem = Problem(
-            sp.csc_array(sp.diags_array(row) @ original.matrix @ self._joining),
+            sp.csc_array((values, matrix.indices, matrix.indptr), shape=matrix.shape),
             (original.cost[sources] + signs * weights[sources]) * self._units / unit,
             original.constant,
             Box(np.where(signs > 0, 0.0, lower), np.where(signs < 0, 0.0, upper)),
