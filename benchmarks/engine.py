@@ -13,12 +13,11 @@ from functools import partial
 import numpy as np
 
 from benchmarks.families import FAMILIES
-from benchmarks.processes import MEGABYTE, in_fresh_process, peak_bytes
+from benchmarks.processes import MEGABYTE, allowed_bytes, in_fresh_process, peak_bytes
 
 # Small models get more rounds: on a shared host, memory's speed varies from second to second.
 LEAST_ROUNDS, NONZEROS_OF_ALL_ROUNDS = 5, 50_000_000
 ITERATIONS = 10
-ALLOWED_BYTES, ALLOWED_BYTES_PER_NONZERO = 400e6, 150
 
 
 def timings(family: str, nonzeros: int) -> dict[str, float]:
@@ -99,10 +98,7 @@ def main() -> None:
             f"{seconds['one'] / seconds['scipy']:.2f}",
             f"{seconds['one'] / seconds['two']:.2f}",
             f"{seconds['set-up'] / nonzeros * 1e9:.0f}",
-            *(
-                f"{size / MEGABYTE:,.0f}"
-                for size in (*peaks, ALLOWED_BYTES + ALLOWED_BYTES_PER_NONZERO * nonzeros)
-            ),
+            *(f"{size / MEGABYTE:,.0f}" for size in (*peaks, allowed_bytes(nonzeros))),
         ]
         print("|", " | ".join(cells), "|", flush=True)
 

@@ -8,6 +8,7 @@ from multiprocessing import get_context
 from typing import Any, TypeVar
 
 MEGABYTE = 1e6
+ALLOWED_BYTES, ALLOWED_BYTES_PER_NONZERO = 400e6, 150
 
 Returned = TypeVar("Returned")
 
@@ -19,3 +20,8 @@ def in_fresh_process(function: Callable[..., Returned], *arguments: Any) -> Retu
 
 def peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def allowed_bytes(nonzeros: float) -> float:
+    """Our aim for the peak of a solve."""
+    return ALLOWED_BYTES + ALLOWED_BYTES_PER_NONZERO * nonzeros
