@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ergolp.cli.operating import PANEL, DataDir, database_for, fail
+from ergolp.cli.exits import fail
+from ergolp.cli.operating import PANEL, DataDir, database_for
 from ergolp.serving import exit_codes
 
 if TYPE_CHECKING:

@@ -4,10 +4,11 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ergolp.cli.exits import fail
 from ergolp.serving import exit_codes
 
 if TYPE_CHECKING:
@@ -40,10 +41,9 @@ def settings_for(part: str, **given: Any) -> "Iterator[Settings]":
         yield settings
     except ErgolpError as error:
         codes = {SetupError: exit_codes.BAD_SETUP, DeviceError: exit_codes.DEVICE_REFUSED}
-        fail(
-            str(error),
-            next((code for kind, code in codes.items() if isinstance(error, kind)), exit_codes.FAILED),
-        )
+        code = next((code for kind, code in codes.items() if isinstance(error, kind)), exit_codes.FAILED)
+        message, *hints = str(error).split("\n")
+        fail(message, code, *hints)
 
 
 @contextmanager
@@ -65,8 +65,3 @@ def database_for(part: str, data_dir: Path | None, wanted: str) -> "Iterator[Dat
                 yield database
         except RedisError as error:
             fail(f"cannot use Redis: {error}", exit_codes.FAILED)
-
-
-def fail(message: str, code: int) -> NoReturn:
-    typer.echo(f"Error: {message}", err=True)
-    raise typer.Exit(code)

@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from ergolp.cli.operating import PANEL, DataDir, fail, settings_for
+from ergolp.cli.exits import fail
+from ergolp.cli.operating import PANEL, DataDir, settings_for
 from ergolp.serving import exit_codes
 
 Host = Annotated[str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")]

@@ -14,6 +14,11 @@ _ROOT = Path(__file__).parents[2]
 LONGEST_SECONDS = 120
 
 
+def can_start_python() -> bool:
+    """In a program that embeds Python, the executable is that program."""
+    return Path(sys.executable).name.startswith("python")
+
+
 @contextmanager
 def meanwhile(*loaders: Callable[[], None]) -> Iterator[None]:
     """Call the loaders after the block. If the block has to compile, other processes compile theirs."""
@@ -43,8 +48,7 @@ class _Helpers(event.Listener):  # type: ignore[misc]
         if self.running is not None:
             return
         self.running = []
-        # In a program that embeds Python, the executable is that program.
-        if numba.config.NUMBA_DEFAULT_NUM_THREADS < 2 or not Path(sys.executable).name.startswith("python"):
+        if numba.config.NUMBA_DEFAULT_NUM_THREADS < 2 or not can_start_python():
             return
         for load in self._loaders:
             call = f"import {load.__module__} as module; module.{load.__name__}()"

@@ -17,6 +17,7 @@ from solver_core.model.problem import Box, Point, Problem, norm
 from solver_core.model.result import Basis, BasisStatus
 from solver_core.numerics.arrays import Vector
 from solver_core.numerics.budget import POLL_SECONDS, Budget
+from solver_core.numerics.precompile import can_start_python
 from solver_core.pipeline import highs_crossover
 from solver_core.proofs.optimality import Assessment, OptimalityTest
 
@@ -65,8 +66,7 @@ def _by_highs(problem: Problem, optimum: Assessment, budget: Budget) -> tuple[Po
         _complementary(optimum.activities, y, problem.rows),
     )
     found, began = {}, time.monotonic()
-    # In a program that embeds Python, the executable is that program.
-    can_spawn = Path(sys.executable).name.startswith("python")
+    can_spawn = can_start_python()
     if is_here := problem.matrix.nnz <= SMALL_MODEL or not can_spawn:
         seconds = min(budget.seconds_left, SECONDS_HERE if can_spawn else np.inf)
         # HiGHS's scheduler is per thread, and the caller may be using that of this one.

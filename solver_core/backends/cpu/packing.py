@@ -76,9 +76,9 @@ def laid_out(lengths: Positions, precision: type[np.floating[Any]], is_columns: 
     starts, short_slices = _slices(lengths)
     # NumPy asks the system for huge pages, and Numba does not. In one block, the vectors get them sooner.
     size, lines = LANES * int(starts[-1]), (LANES - 1) * short_slices + len(starts) - 1
-    block = np.zeros((7 if has_l1 else 5, lines), precision)
+    current, total, lower, upper, pull = np.zeros((5, lines), precision)
     entries = np.zeros(size, np.uint32), np.zeros(size, precision)
-    current, total, lower, upper, pull, zero, pull_below_zero = [*block, block[0, :0], block[0, :0]][:7]
+    zero, pull_below_zero = np.zeros((2, lines * has_l1), precision)
     vectors = current, total, lower, upper, pull, zero, pull_below_zero
     return Half(starts, *entries, short_slices, *vectors, is_columns)
 

@@ -68,15 +68,12 @@ class CpuTrail:
 
     def survey(self, primal: Vector, dual: Vector) -> Survey:
         is_moved, coefficients = bool(primal.any() or dual.any()), ((primal, dual), (dual, primal))
-
         sketches = np.zeros((2, MEMORY + 1, 2 * BUCKETS))
 
         def survey(side: int, first: int, last: int) -> tuple[float, Vector]:
             """The first stretches of the two sides fill different halves."""
-            own = np.zeros_like(sketches) if first else sketches
-            return _survey(
-                self._sides[side], *coefficients[side], is_moved, own[side], own[1 - side], first, last
-            ), own
+            own, lines = np.zeros_like(sketches) if first else sketches, self._sides[side]
+            return _survey(lines, *coefficients[side], is_moved, own[side], own[1 - side], first, last), own
 
         parts = self._each(survey)
         for _, own in parts:
