@@ -37,7 +37,6 @@ from solver_core.model.samples import sample_model
 from solver_core.numerics.arrays import Vector
 from solver_core.numerics.budget import Budget
 from solver_core.numerics.csr import Csr
-from solver_core.numerics.ldl.factorization import load_factorization_kernels
 from solver_core.numerics.least_squares import least_squares
 from solver_core.numerics.precompile import meanwhile
 from solver_core.pipeline.applicability import require_solvable
@@ -48,7 +47,7 @@ from solver_core.pipeline.finisher import load_finishing_kernels
 from solver_core.pipeline.report import Report
 from solver_core.pipeline.scaling import scale
 from solver_core.pipeline.stages import Answer, Stages
-from solver_core.pipeline.variant import Variant
+from solver_core.pipeline.variant import Variant, load_factorized_step
 from solver_core.pipeline.wording import huge_duals_warning, label, precision_hint
 from solver_core.presolve.driver import load_presolve_kernels
 from solver_core.proofs.convexity import prove_convex
@@ -125,11 +124,10 @@ def solve(model: Model, options: Options, hooks: Hooks = NO_HOOKS, start: Start 
 def warm_up() -> None:
     """Load the CPU kernels, compiling them if this is the first time, so that no solve pays for it."""
     model = sample_model()
-    with meanwhile(load_presolve_kernels, load_factorization_kernels):
+    with meanwhile(load_presolve_kernels, load_factorized_step):
         solve(model, Options(device="cpu", presolve=False, step="linearized"))
         CpuBackend.load_kernels(scale(Problem.of(model)))
         least_squares(Csr.of(model.matrix), np.zeros(model.columns), np.zeros(model.rows), 1)
-    Variant.of(Options(step="factorized"), "cpu").load_kernels()
 
 
 def _warn_of_rounding(problem: Problem, optimum: Assessment, tolerance: float, report: Report) -> None:

@@ -32,6 +32,7 @@ from solver_core.model.problem import Problem
 from solver_core.model.scaled import ScaledProblem
 from solver_core.model.transform import Transform
 from solver_core.numerics.budget import SLOW_TO_STOP, Interrupted
+from solver_core.numerics.ldl.factorization import load_factorization_kernels
 from solver_core.numerics.ldl.structure import Tree
 from solver_core.pipeline import scaling
 
@@ -130,6 +131,12 @@ class Variant:
         if self.step == "linearized":
             return PerCoordinate(backend)
         return Stiffness(backend)
+
+
+def load_factorized_step() -> None:
+    """The factorization first: by then another process may have compiled what the steps share."""
+    load_factorization_kernels()
+    Variant.of(Options(step="factorized"), "cpu").load_kernels()
 
 
 def _tiny_problem() -> Problem:
