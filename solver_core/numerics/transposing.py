@@ -1,11 +1,13 @@
 """A matrix by row from one by column, on threads, and its entries in new units."""
 
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from solver_core.numerics.arrays import Indices, Vector
+from solver_core.numerics.crew import Crew
 from solver_core.numerics.csr import Csr
 from solver_core.numerics.jit import in_place_kernel
 
@@ -22,8 +24,8 @@ def transposed(matrix: Csr, size: int, threads: int = 1) -> Csr:
         fill(0, size)
     else:
         cuts = np.searchsorted(starts, np.linspace(0, count, threads + 1).astype(np.uint32)).tolist()
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(fill, cuts[:-1], cuts[1:]))
+        with closing(Crew(threads)) as crew:
+            crew.share([partial(fill, first, last) for first, last in pairwise(cuts)])
     return Csr.from_arrays(starts, indices, values)
 
 

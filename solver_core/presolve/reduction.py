@@ -69,12 +69,12 @@ class Reduction:
         z = reduced_costs(reduced, x, net_prices(prices, reduced.l1))
         duals = partial(self._duals, y, z, 1.0, curvature)
         plain = duals()
-        usual = max(_largest(y), _largest(original.cost))
-        if _largest(plain) > RUNAWAY * usual:
+        largest, usual = _largest(plain), max(_largest(y), _largest(original.cost))
+        if largest > RUNAWAY * usual:
             lifted = duals(Leeway(MARGIN, LIFTED * usual))
             if self._is_free_of_cost(whole, lifted, LIFT * LIFTED * usual):
                 return Point(whole, lifted)
-        return Point(whole, duals(Leeway(MARGIN)) if _largest(plain) > GROWTH * usual else plain)
+        return Point(whole, duals(Leeway(MARGIN)) if largest > GROWTH * usual else plain)
 
     def restore_ray(self, kind: RayKind, ray: Vector) -> Vector:
         if kind == "unbounded":

@@ -11,7 +11,7 @@ from solver_core.backends.cpu.host import HostBackend
 from solver_core.backends.cpu.steps.combining import Iterates
 from solver_core.model.errors import OutOfMemoryError
 from solver_core.model.methods import Method
-from solver_core.model.problem import Point
+from solver_core.model.problem import Point, Problem
 from solver_core.model.scaled import ScaledProblem
 from solver_core.numerics.arrays import Sparse, Vector
 from solver_core.numerics.budget import Interrupted
@@ -94,8 +94,7 @@ class SteppingBackend(HostBackend):
         return self.with_merit(self.check_candidate(), drift)
 
     def iteration_seconds(self) -> float:
-        lines, nonzeros = sum(self.problem.matrix.shape), self.problem.matrix.nnz
-        return SECONDS_PER_LINE * lines + SECONDS_PER_NONZERO * (nonzeros + int(self.quadratic.nnz))
+        return sweep_seconds(self.problem)
 
     def check_cost(self) -> float:
         return 1.0
@@ -109,6 +108,12 @@ class SteppingBackend(HostBackend):
         factorization = Factorization(matrix, self._interrupted, self.team, tree)
         require_room(factorization.tree)
         return factorization
+
+
+def sweep_seconds(problem: Problem | ScaledProblem) -> float:
+    """Of an iteration's products and updates, which every step has."""
+    nonzeros = int(problem.matrix.nnz) + (0 if problem.quadratic is None else int(problem.quadratic.nnz))
+    return SECONDS_PER_LINE * int(sum(problem.matrix.shape)) + SECONDS_PER_NONZERO * nonzeros
 
 
 def require_room(tree: Tree) -> None:

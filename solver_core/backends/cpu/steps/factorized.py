@@ -7,7 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from solver_core.backends.cpu.steps import factored_iteration
-from solver_core.backends.cpu.steps.backend import SECONDS_PER_LINE, SECONDS_PER_NONZERO, as_csc
+from solver_core.backends.cpu.steps.backend import (
+    SECONDS_PER_LINE,
+    SECONDS_PER_NONZERO,
+    as_csc,
+    sweep_seconds,
+)
 from solver_core.backends.cpu.steps.combining import Iterates
 from solver_core.backends.cpu.steps.factored_iteration import Epoch, come_down, go_up, offer, turn_round
 from solver_core.backends.cpu.steps.splitting import SplittingBackend
@@ -43,10 +48,7 @@ def least_iteration_seconds(lines: int, nonzeros: int) -> float:
 def iteration_seconds(problem: Problem | ScaledProblem, tree: Tree) -> float:
     """With its share of the factorizations."""
     entries, multiplications = tree.entries, tree.multiplications
-    nonzeros = int(problem.matrix.nnz) + (0 if problem.quadratic is None else int(problem.quadratic.nnz))
-    solving = (
-        SECONDS_PER_LINE * len(tree.order) + SECONDS_PER_NONZERO * nonzeros + SECONDS_PER_ENTRY * entries
-    )
+    solving = sweep_seconds(problem) + SECONDS_PER_ENTRY * entries
     numeric = SECONDS_PER_MULTIPLICATION * multiplications + FACTOR_PASSES * SECONDS_PER_ENTRY * entries
     return solving + numeric / max(SHORTEST_EPOCH, _refactoring_cost(multiplications, entries))
 
