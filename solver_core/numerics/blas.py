@@ -1,4 +1,4 @@
-"""Keeping BLAS within the `threads` option."""
+"""Keeping BLAS to one thread. Its own would ignore the `threads` option, and change the rounding."""
 
 from contextlib import AbstractContextManager
 from functools import cache
@@ -8,8 +8,8 @@ import scipy.linalg  # noqa: F401  The controller sees only the libraries that a
 from threadpoolctl import ThreadpoolController
 
 
-def blas_threads(count: int) -> AbstractContextManager[Any]:
-    limit: AbstractContextManager[Any] = _controller().limit(limits=count, user_api="blas")
+def one_blas_thread() -> AbstractContextManager[Any]:
+    limit: AbstractContextManager[Any] = _controller().limit(limits=1, user_api="blas")
     return limit
 
 

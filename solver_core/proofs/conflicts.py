@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from solver_core.model.problem import Box, Problem
 from solver_core.numerics.arrays import Sparse, Vector
-from solver_core.numerics.blas import blas_threads
+from solver_core.numerics.blas import one_blas_thread
 from solver_core.proofs.certificates import ENTRY_TOLERANCE, RayTest
 
 # Beside terms that add up to 1 in size, a sum or a singular value this small is zero.
@@ -73,7 +73,7 @@ class Polytope:
         count, unknowns = self.equations.shape
         if unknowns > MOST_UNKNOWNS or count * unknowns > MOST_ENTRIES:
             return None
-        with blas_threads(1):
+        with one_blas_thread():
             system = np.vstack([self.equations.toarray(), np.zeros((max(unknowns - count, 0), unknowns))])
             _, sizes, vectors = scipy.linalg.svd(system, full_matrices=False, lapack_driver="gesvd")
             return _without(vectors[sizes <= ZERO].T, self.gains)
@@ -82,7 +82,7 @@ class Polytope:
         """Walk down the weight, keeping at zero each member that gets there."""
         limits = sp.vstack([sp.eye_array(len(self.gains)), self.bounds], format="csr")
         t, held = self.sizes.copy(), []
-        with blas_threads(1):
+        with one_blas_thread():
             while directions.shape[1] and not interrupted():
                 along = -(self.weights @ directions)
                 step = directions @ along if along.any() else directions[:, 0]

@@ -8,10 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from solver_core.numerics.arrays import Sparse, Vector
-from solver_core.numerics.blas import blas_threads
+from solver_core.numerics.blas import one_blas_thread
 from solver_core.numerics.budget import Interrupted
 from solver_core.numerics.crew import ALONE, Crew
 from solver_core.numerics.csr import Csr
+from solver_core.numerics.ldl.border import Border, updated_top
 from solver_core.numerics.ldl.numeric import Lists, Scratch, factorize_panels, hand_up
 from solver_core.numerics.ldl.planning import plan
 from solver_core.numerics.ldl.solving import Factor, solve
@@ -38,7 +39,11 @@ class Factorization:
         matrix, self._interrupted, self._crew = sp.csr_array(matrix), interrupted, crew
         self.tree = tree = plan(matrix, interrupted) if tree is None else tree
         self.entries, self.multiplications = tree.entries, tree.multiplications
-        self.matrix = Csr.of(permuted(matrix, tree.order))  # in the factor's order
+        matrix, top = permuted(matrix, tree.order), tree.cuts[-1]
+        if top:
+            matrix.sort_indices()  # Each row of the top then has each part's entries together.
+            self._corner = matrix[top:, top:].tocoo()
+        self.matrix = Csr.of(matrix)  # in the factor's order
         self._structure: Structure | None = None
         self.factor: Factor
 
@@ -49,18 +54,23 @@ class Factorization:
     def update_in_order(self, shifts: Vector) -> bool:
         """With the shifts in the factor's order."""
         structure, lists = self._structure or self._lay_out(), Lists.empty(len(shifts))
-        height = int(self.tree.counts.max(initial=0))
+        height, values = int(self.tree.counts.max(initial=0)), self.factor.values
 
-        def factorize(first: int, last: int, work: float) -> tuple[int, int]:
+        def factorize(matrix: Csr, first: int, last: int, work: float) -> tuple[int, int]:
             scratch = Scratch.fresh(len(shifts), height)
-            values = self.factor.values
-            return factorize_panels(structure, self.matrix, shifts, values, lists, scratch, first, last, work)
+            return factorize_panels(structure, matrix, shifts, values, lists, scratch, first, last, work)
 
         cuts = np.searchsorted(structure.panel_starts, self.tree.cuts).tolist()
-        wrong = self._to_the_end(factorize, list(pairwise(cuts)), blas=1)
+        wrong = self._to_the_end(partial(factorize, self.matrix), list(pairwise(cuts)))
+        matrix = self.matrix
+        if borders := self._narrow_borders:
+            blocks = self._crew.share(
+                [partial(border.update, structure, values, lists.rows_left) for border in borders]
+            )
+            matrix = updated_top(self._corner, len(shifts), borders, blocks)
         hand_up(structure, lists, cuts[-1])
         top = cuts[-1], len(structure.panel_starts) - 1
-        return not wrong + self._to_the_end(factorize, [top], blas=self._crew.size)
+        return not wrong + self._to_the_end(partial(factorize, matrix), [top])
 
     def solve(self, vector: Vector) -> Vector:
         solution = vector.copy()
@@ -73,17 +83,20 @@ class Factorization:
         self.factor = Factor(
             order, starts.view(np.uint64), row_ends.view(np.uint64), rows, np.empty(starts[-1])
         )
+        panels, top = np.searchsorted(self._structure.panel_starts, self.tree.cuts), int(self.tree.cuts[-1])
+        borders = (Border.of(self._structure, *run, top) for run in pairwise(panels.tolist()))
+        self._narrow_borders = [border for border in borders if border.is_narrow]
         return self._structure
 
     def _to_the_end(
-        self, factorize: Callable[[int, int, float], tuple[int, int]], runs: list[tuple[int, int]], blas: int
+        self, factorize: Callable[[int, int, float], tuple[int, int]], runs: list[tuple[int, int]]
     ) -> int:
         """Of these runs of panels, side by side. Gives the number of wrong pivots."""
         wrong = 0
         while runs := [(first, last) for first, last in runs if first < last]:
             if self._interrupted():
                 raise Interrupted
-            with blas_threads(blas):
+            with one_blas_thread():
                 done = self._crew.share([partial(factorize, *run, WORK_PER_CALL / len(runs)) for run in runs])
             runs = [(panel, last) for (panel, _), (_, last) in zip(done, runs, strict=True)]
             wrong += sum(count for _, count in done)
@@ -92,6 +105,8 @@ class Factorization:
 
 @cache
 def load_factorization_kernels() -> None:
-    factorization = Factorization(sp.csr_array([[0.0, 1.0], [1.0, 0.0]]))
+    """With a part and a top, as a large factor has."""
+    matrix = sp.csr_array([[0.0, 1.0], [1.0, 0.0]])
+    factorization = Factorization(matrix, tree=plan(matrix)._replace(cuts=np.arange(2)))
     factorization.update(np.array([1.0, -1.0]))
     factorization.solve(np.ones(2))

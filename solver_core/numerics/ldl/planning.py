@@ -7,8 +7,9 @@ import scipy.sparse as sp
 
 from solver_core.numerics.arrays import Sparse
 from solver_core.numerics.budget import Interrupted
-from solver_core.numerics.ldl.ordering import NONE, Nodes, minimum_degree
-from solver_core.numerics.ldl.structure import Tree, elimination_tree, subtree_sums
+from solver_core.numerics.ldl.ordering import minimum_degree
+from solver_core.numerics.ldl.parts import in_parts
+from solver_core.numerics.ldl.structure import Tree, elimination_tree
 
 # A capacity that every hour of a year refers to is a hub. Among the other nodes, such a one makes ordering
 # quadratic and the order poor. It has more neighbours than this, and there are no more hubs than that.
@@ -17,10 +18,6 @@ HUB, MOST_HUBS = 100, 4000
 DENSE = 10
 # What a second order may cost, beside the factorization that it might save on.
 VISITS_PER_MULTIPLICATION = 0.01
-# A factor of this many entries is cut into parts. Their number is fixed, so that threads change no result.
-ENTRIES_WORTH_PARTS, PARTS = 1_000_000, 8
-# The top, which one thread works on, may have this share of the work. A column costs this many entries.
-LARGEST_TOP, COLUMN_WORK = 0.7, 8
 
 
 def plan(matrix: Sparse, interrupted: Callable[[], object] = lambda: False) -> Tree:
@@ -34,7 +31,8 @@ def plan(matrix: Sparse, interrupted: Callable[[], object] = lambda: False) -> T
     if pattern.diagonal().any():
         pattern = pattern > sp.eye_array(pattern.shape[0], dtype=np.bool_, format="csr")
     tree = _cheapest_tree(pattern, checkpoint)
-    return _in_parts(tree) if tree.entries >= ENTRIES_WORTH_PARTS else tree
+    checkpoint()
+    return in_parts(pattern, tree)
 
 
 def pattern_of(matrix: Sparse) -> Sparse:
@@ -55,17 +53,3 @@ def _cheapest_tree(pattern: Sparse, checkpoint: Callable[[], None]) -> Tree:
     if work <= pattern.nnz or (order := minimum_degree(pattern, checkpoint, dense, work)) is None:
         return tree
     return min(tree, elimination_tree(pattern, order), key=lambda each: each.multiplications)
-
-
-def _in_parts(tree: Tree) -> Tree:
-    """Small subtrees make up the parts, and the columns above them move to the end. The fill is the same."""
-    work = tree.counts.astype(np.float64) + COLUMN_WORK
-    is_top = subtree_sums(tree.parent, work) > work.sum() / (2 * PARTS)
-    if work[is_top].sum() > LARGEST_TOP * work.sum():
-        return tree
-    below = np.flatnonzero(~is_top)
-    parents, so_far = tree.parent[below], np.cumsum(work[below])
-    roots = np.flatnonzero((parents == NONE) | is_top[parents])
-    ends = roots[np.searchsorted(so_far[roots], np.linspace(0, so_far[-1], PARTS + 1)[1:])] + 1
-    moved: Nodes = np.concatenate([below, np.flatnonzero(is_top)])
-    return tree.reordered(moved)._replace(cuts=np.unique(np.append(0, ends)))

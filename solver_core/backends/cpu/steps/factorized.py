@@ -14,7 +14,13 @@ from solver_core.backends.cpu.steps.backend import (
     sweep_seconds,
 )
 from solver_core.backends.cpu.steps.combining import Iterates
-from solver_core.backends.cpu.steps.factored_iteration import Epoch, come_down, go_up, offer, turn_round
+from solver_core.backends.cpu.steps.factored_iteration import (
+    Epoch,
+    offer,
+    through_part,
+    through_top,
+    top_entries,
+)
 from solver_core.backends.cpu.steps.splitting import SplittingBackend
 from solver_core.backends.metric import SHORTEST_EPOCH, SOFTEST, STIFFEST
 from solver_core.model.methods import Method
@@ -93,6 +99,7 @@ class FactorizedBackend(SplittingBackend):
         self.factorization = self.factorization_of(_system(matrix, self.problem.quadratic), self._tree)
         tree = self.factorization.tree
         self.order, self._cuts = tree.order, np.append(tree.cuts, len(tree.order))
+        self._top_entries = top_entries(self.factorization.matrix, self._cuts)
         self._iteration_seconds = iteration_seconds(self.problem, tree)
         self._across, self._sums = np.empty(len(tree.order)), sparse_zeros(len(tree.cuts), len(tree.order))
         super().prepare()
@@ -121,18 +128,18 @@ class FactorizedBackend(SplittingBackend):
         system, ratio = self.factorization, self.sigma / self._factored_sigma
         epoch = Epoch(
             self.split, system.matrix, system.factor, self.is_column, ratio, self.method, self._cuts,
-            self._across, self._sums,
+            self._top_entries, self._across, self._sums,
         )  # fmt: skip
         if first == 0:
             offer(epoch, iterates.current, 0, len(iterates.current))
         if min(self.team.size, len(self._sums)) < 2:
             factored_iteration.iterate(epoch, iterates, first, last)
             return
-        parts = np.argsort(-np.diff(self._cuts)).tolist()
-        for k in range(first, last):
-            self.team.share([partial(go_up, epoch, iterates, part) for part in parts])
-            turn_round(epoch)
-            self.team.share([partial(come_down, epoch, iterates, part, k) for part in parts])
+        parts = np.argsort(-np.diff(self._cuts[:-1])).tolist()
+        for k in range(first - 1, last):
+            if k >= first:
+                through_top(epoch, iterates, k)
+            self.team.share([partial(through_part, epoch, iterates, part, k, first, last) for part in parts])
 
     def _factorize(self) -> None:
         """Weights too far apart drown the pivots in rounding, so they are drawn together until none is."""

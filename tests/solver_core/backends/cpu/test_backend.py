@@ -15,7 +15,7 @@ from solver_core.backends.trail import BUCKETS, MEMORY
 from solver_core.engine.penalties.per_coordinate import PerCoordinate
 from solver_core.model.problem import Problem
 from solver_core.model.samples import around_solution
-from solver_core.numerics.ldl import planning
+from solver_core.numerics.ldl import parts
 from solver_core.pipeline.scaling import scale
 from tests.solver_core.engine.test_extrapolation import trailed
 from tests.solver_core.lps import assert_proven, solved
@@ -114,9 +114,12 @@ def test_a_whole_solve_is_the_same_on_threads(monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["epr", "halpern"])
-def test_a_factorized_solve_in_parts_is_the_same_on_threads(monkeypatch, method):
-    monkeypatch.setattr(planning, "ENTRIES_WORTH_PARTS", 1)
-    monkeypatch.setattr(planning, "LARGEST_TOP", 0.95)
+@pytest.mark.parametrize(
+    "cut", [{"LARGEST_TOP": 0.95}, {"SMALL_TOP": 1, "GROWTH_ALLOWED": 99, "STRETCHES": 3}]
+)
+def test_a_factorized_solve_in_parts_is_the_same_on_threads(monkeypatch, method, cut):
+    for name, value in {"ENTRIES_WORTH_PARTS": 1, **cut}.items():
+        monkeypatch.setattr(parts, name, value)
     model = multicommodity(3000)
     alone, shared = (solved(model, step="factorized", method=method, threads=count) for count in (1, 2))
     assert_proven(model, alone)

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
+from threadpoolctl import threadpool_limits
 
 from solver_core.numerics.budget import Interrupted
 from solver_core.numerics.crew import Crew
-from solver_core.numerics.ldl import factorization, ordering, planning
+from solver_core.numerics.ldl import border, factorization, ordering, parts, planning
 from solver_core.numerics.ldl.factorization import Factorization
 
 
@@ -30,7 +31,11 @@ def test_solves_as_a_dense_solver_does_with_the_size_it_promised(seed, monkeypat
         monkeypatch.setattr(factorization, "WORK_PER_CALL", 1.0)
         monkeypatch.setattr(ordering, "WORK_PER_CALL", 1)
     if seed % 3:
-        monkeypatch.setattr(planning, "ENTRIES_WORTH_PARTS", 1)
+        monkeypatch.setattr(parts, "ENTRIES_WORTH_PARTS", 1)
+        monkeypatch.setattr(border, "WIDEST_BORDER", [5, 200][seed % 5 > 0])
+    if seed % 3 == 2:  # Cut through any top, whatever that costs.
+        for name, value in {"LARGE_TOP": 0, "SMALL_TOP": 1, "GROWTH_ALLOWED": np.inf, "STRETCHES": 3}.items():
+            monkeypatch.setattr(parts, name, value)
     matrix, shifts = quasi_definite(seed)
     factors = Factorization(sp.csc_array(matrix))
     for scale in (1.0, 7.0):
@@ -84,12 +89,38 @@ def test_ordering_and_factorizing_can_be_stopped_and_begun_again(monkeypatch):
 def test_parts_add_no_fill_and_threads_change_no_digit(monkeypatch):
     matrix, ones = grid(70), np.ones(4900)
     whole = Factorization(matrix)
-    monkeypatch.setattr(planning, "ENTRIES_WORTH_PARTS", 1)
+    monkeypatch.setattr(parts, "ENTRIES_WORTH_PARTS", 1)
     alone, shared = (Factorization(matrix, crew=Crew(size)) for size in (1, 3))
     assert (len(whole.tree.cuts), len(alone.tree.cuts) > 4, alone.entries) == (1, True, whole.entries)
     assert all(each.update(ones) for each in (alone, shared))
     np.testing.assert_array_equal(alone.factor.values, shared.factor.values)
     np.testing.assert_allclose(matrix @ shared.solve(ones) + shared.solve(ones), ones)
+
+
+def test_threads_change_no_digit_of_a_dense_top():
+    """BLAS rounds otherwise on threads of its own."""
+    root = np.random.default_rng(0).standard_normal((900, 900))
+    alone, shared = (Factorization(sp.csr_array(root @ root.T), crew=Crew(size)) for size in (1, 2))
+    for each in (alone, shared):
+        with threadpool_limits(1 if each is alone else 2):
+            assert each.update(np.ones(900))
+    np.testing.assert_array_equal(alone.factor.values, shared.factor.values)
+
+
+def test_a_long_chain_with_hubs_is_cut_into_parts_with_a_small_top(monkeypatch):
+    hours, hubs = 30_000, 6
+    chain = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(hours, hours))
+    capacities = sp.csr_array(np.full((hubs, hours), 0.01))
+    matrix = sp.block_array([[chain, capacities.T], [capacities, None]], format="csr")
+    whole, shifts = Factorization(matrix), np.repeat([3.0, -3.0], [hours, hubs])
+    monkeypatch.setattr(parts, "ENTRIES_WORTH_PARTS", 1)
+    alone, shared = (Factorization(matrix, crew=Crew(size)) for size in (1, 3))
+    assert len(alone.tree.cuts) == parts.STRETCHES + 1
+    assert hours + hubs - alone.tree.cuts[-1] <= hubs + 2 * parts.STRETCHES
+    assert alone.entries <= 1.15 * whole.entries
+    assert all(each.update(shifts) for each in (alone, shared))
+    np.testing.assert_array_equal(alone.factor.values, shared.factor.values)
+    np.testing.assert_allclose(matrix @ shared.solve(shifts) + shifts * shared.solve(shifts), shifts)
 
 
 def test_a_stored_zero_is_planned_for_as_an_entry():
