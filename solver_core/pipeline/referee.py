@@ -9,6 +9,7 @@ from solver_core.finishing.simplex import Ending
 from solver_core.model.problem import Point, Problem
 from solver_core.numerics.arrays import Vector
 from solver_core.numerics.budget import Budget
+from solver_core.numerics.crew import Crew
 from solver_core.pipeline.finisher import Finisher, is_tiny
 from solver_core.pipeline.report import Report
 from solver_core.proofs.certificates import LEAST_GAIN, PRINTED_DIGITS, RayKind, RayTest
@@ -21,8 +22,9 @@ LEAST_POLISH = 1000
 
 class Referee:
     def __init__(
-        self, problem: Problem, tolerance: float, may_finish: bool, budget: Budget, report: Report
+        self, problem: Problem, tolerance: float, may_finish: bool, budget: Budget, report: Report, crew: Crew
     ) -> None:
+        self.crew = crew
         self.problem, self.tolerance = problem, tolerance
         self.best: Assessment | None = None
         self.verdict: Outcome | None = None
@@ -32,7 +34,7 @@ class Referee:
 
     @cached_property
     def test(self) -> OptimalityTest:
-        return OptimalityTest(self.problem)
+        return OptimalityTest(self.problem, self.crew)
 
     @cached_property
     def _finisher(self) -> Finisher:

@@ -4,6 +4,7 @@ Every verdict that leaves here is the referee's, and has been tested on the orig
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from solver_core.model.problem import Point, Problem
 from solver_core.model.result import Status
 from solver_core.numerics.arrays import Vector
 from solver_core.numerics.budget import SLOW_TO_STOP, Budget, Interrupted
+from solver_core.numerics.crew import Crew
 from solver_core.numerics.memory import trim
 from solver_core.pipeline.centring import Centring
 from solver_core.pipeline.referee import Referee
@@ -30,7 +32,7 @@ from solver_core.proofs.optimality import Assessment
 
 # Stopped at this share of the time left, presolve keeps the reductions that it has made.
 PRESOLVE_SHARE_OF_TIME = 0.25
-# From this many nonzeros, a spare core sets up the test of optimality while presolve runs.
+# From this many nonzeros, a spare core sets up the test of optimality during presolve, and shares each test.
 WORTH_A_THREAD = 100_000
 
 
@@ -63,9 +65,15 @@ class Stages:
 
     def _solve(self, problem: Problem, start: Point | None) -> Answer:
         """The original problem, or that without its objective."""
-        referee = Referee(
-            problem, self._options.tolerance, self._variant.is_automatic, self._budget, self._report
-        )
+        variant, tolerance = self._variant, self._options.tolerance
+        with closing(
+            Crew(2 if variant.has_spare_core and problem.matrix.nnz >= WORTH_A_THREAD else 1)
+        ) as crew:
+            referee = Referee(problem, tolerance, variant.is_automatic, self._budget, self._report, crew)
+            return self._in_order(referee, start)
+
+    def _in_order(self, referee: Referee, start: Point | None) -> Answer:
+        problem = referee.problem
         if start is not None:
             self._report.log("Starting from the given point")
             if referee.accept(referee.consider(start)):
@@ -95,9 +103,9 @@ class Stages:
             ThreadPoolExecutor(1) as helper,
             self._budget.at_most(PRESOLVE_SHARE_OF_TIME * self._budget.seconds_left),
         ):
-            if self._variant.has_spare_core and referee.problem.matrix.nnz >= WORTH_A_THREAD:
+            if referee.crew.size > 1:
                 helper.submit(np.errstate(all="ignore")(lambda: referee.test))
-            found = presolve(referee.problem, self._budget.interruption)
+            found = presolve(referee.problem, self._budget.interruption, crew=referee.crew)
         trim(referee.problem.matrix)
         self.presolve_seconds += (seconds := self._budget.elapsed - began)
         self._report.presolve(found, seconds)

@@ -7,6 +7,7 @@ import numpy as np
 
 from solver_core.model.model import Model
 from solver_core.model.problem import Problem
+from solver_core.numerics.crew import ALONE, Crew
 from solver_core.presolve.reduction import Proof, Reduction
 from solver_core.presolve.reductions.parallel import merge_parallel
 from solver_core.presolve.sweep import sweep
@@ -23,9 +24,15 @@ WORTHWHILE = 0.005
 
 
 def presolve(
-    problem: Problem, interrupted: Callable[[], object] = lambda: False, rules: Iterable[Rule] = Rule
+    problem: Problem,
+    interrupted: Callable[[], object] = lambda: False,
+    rules: Iterable[Rule] = Rule,
+    crew: Crew = ALONE,
 ) -> Reduction | Proof | None:
-    """None if nothing was found. When it is interrupted, it keeps the reductions made so far."""
+    """None if nothing was found. When it is interrupted, it keeps the reductions made so far.
+
+    The crew is for the way back.
+    """
     if (work := load(problem, rules)) is None:
         return None
     state, left = work.state[0], len(work.lines)
@@ -58,7 +65,7 @@ def presolve(
     if state["verdict"] != OPEN:
         return Proof.of(work)
     removed_by = work.lines["removed_by"].copy()
-    return Reduction(problem, work, removed_by) if removed_by.any() else None
+    return Reduction(problem, work, removed_by, crew) if removed_by.any() else None
 
 
 @cache

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from solver_core.model.problem import Point, Problem, dot, l1_norm, net_prices
 from solver_core.numerics.arrays import Indices, Vector
+from solver_core.numerics.crew import Crew
 from solver_core.presolve import stack
 from solver_core.presolve.stack import LIFT, NO_LEEWAY, Leeway
 from solver_core.presolve.transfer import remainder
@@ -43,8 +44,8 @@ class Proof(NamedTuple):
 
 
 class Reduction:
-    def __init__(self, original: Problem, work: Workspace, removed_by: Indices) -> None:
-        state = work.state[0]
+    def __init__(self, original: Problem, work: Workspace, removed_by: Indices, crew: Crew) -> None:
+        self._crew, state = crew, work.state[0]
         self._original, self._rows, self._lines = original, int(state["rows"]), len(work.lines)
         self._stack = _stack_of(work)
         kept = np.flatnonzero(removed_by == 0).astype(np.int32)
@@ -57,18 +58,21 @@ class Reduction:
         """The original problem's point for one of the reduced."""
         reduced, original = self.problem, self._original
         x, y = reduced.project(point)
-        whole = self._values(x, is_ray=False)
         prices = reduced.cost - reduced.matrix.T @ y
-        curvature = np.zeros(0 if original.is_linear else self._lines)
         if reduced.quadratic is not None:
             prices += reduced.quadratic @ x
-        if original.quadratic is not None:
-            curvature[self._rows :] = original.quadratic @ whole
-        if original.l1 is not None:
-            curvature[self._rows :] += original.l1 * np.sign(whole)
         z = reduced_costs(reduced, x, net_prices(prices, reduced.l1))
-        duals = partial(self._duals, y, z, 1.0, curvature)
-        plain = duals()
+        curvature = np.zeros(0 if original.is_linear else self._lines)
+        values, duals = partial(self._values, x, is_ray=False), partial(self._duals, y, z, 1.0, curvature)
+        if original.is_linear:
+            whole, plain = self._crew.share([values, duals])
+        else:
+            whole = values()
+            if original.quadratic is not None:
+                curvature[self._rows :] = original.quadratic @ whole
+            if original.l1 is not None:
+                curvature[self._rows :] += original.l1 * np.sign(whole)
+            plain = duals()
         largest, usual = _largest(plain), max(_largest(y), _largest(original.cost))
         if largest > RUNAWAY * usual:
             lifted = duals(Leeway(MARGIN, LIFTED * usual))

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from solver_core.model.problem import Box, Point, Problem, dot, l1_norm, net_prices, norm
 from solver_core.numerics.arrays import EPSILON, Vector, read_only
+from solver_core.numerics.crew import ALONE, Crew
 from solver_core.numerics.csr import Csr
 from solver_core.proofs.errors import Errors, Norms
 from solver_core.proofs.measures import (
@@ -91,7 +93,8 @@ def in_full_if_gross(relative: float, slack: float = ENTRY_SLACK) -> float:
 
 
 class OptimalityTest:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, crew: Crew = ALONE) -> None:
+        self._crew = crew
         self.problem, self.norms, self.spread = problem, Norms.of(problem), Spread(problem)
         self._curvatures = None if problem.quadratic is None else abs(problem.quadratic)
 
@@ -102,7 +105,9 @@ class OptimalityTest:
         """
         problem, spread = self.problem, self.spread
         x, y = point = problem.project(point)
-        (activities, row_terms), (prices, price_terms) = self.row_products(x), self.column_products(y)
+        (activities, row_terms), (prices, price_terms) = self._crew.share(
+            [partial(self.row_products, x), partial(self.column_products, y)]
+        )
         np.subtract(problem.cost, prices, out=prices)
         curvature, curvature_terms = 0.0, np.empty(0)
         if problem.quadratic is not None and self._curvatures is not None:

@@ -59,7 +59,7 @@ def test_a_wrong_postsolve_falls_back_on_the_original(monkeypatch):
 
 @pytest.mark.parametrize("proof", [("infeasible", -np.ones(3)), ("unbounded", np.ones(2))])
 def test_a_false_verdict_of_presolve_is_overruled(monkeypatch, proof):
-    monkeypatch.setattr(stages, "presolve", lambda *_: Proof(*proof))
+    monkeypatch.setattr(stages, "presolve", lambda *_, **__: Proof(*proof))
     result = solved(workshop())
     assert result.status == "optimal"
     assert result.objective == pytest.approx(36, rel=1e-7)
