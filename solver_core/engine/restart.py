@@ -14,6 +14,8 @@ SHORT_EPOCH = 0.025
 
 # Blocks are even, so that coordinates that swing to and fro are always seen in one phase.
 PAPERS_BLOCK, FIRST_BLOCK, SHORT_BLOCK, LONGEST_BLOCK = 50, 16, 24, 2000
+# On a small model a restart costs Python's own time, and a block is made as long as that, up to a limit.
+RESTART_SECONDS, SMALL_MODELS_BLOCK = 5e-4, 42
 
 
 class Pace(NamedTuple):
@@ -66,11 +68,15 @@ class ByMerit:
 class ByShare:
     """An epoch is a small share of the run so far. Where restarts bring new weights, that beats any merit."""
 
+    def __init__(self, iteration_seconds: Callable[[], float]) -> None:
+        self._iteration_seconds = iteration_seconds
+
     def ends(self, check: Check, length: int) -> bool:
         return length > 0 and length >= SHORT_EPOCH * check.iteration
 
     def block(self, length: int, iterations: int, check_cost: float) -> int:
-        return 2 * int(BRISK_PACE.block(SHORT_BLOCK, FIRST_BLOCK, iterations, check_cost) / 2)
+        least = min(RESTART_SECONDS / self._iteration_seconds(), SMALL_MODELS_BLOCK) if iterations else 0
+        return 2 * int(max(BRISK_PACE.block(SHORT_BLOCK, FIRST_BLOCK, iterations, check_cost), least) / 2)
 
 
 class ByLength:

@@ -71,7 +71,7 @@ class PerCoordinate(Penalty):
         columns, rows = backend.xp.ones_like(backend.cost), backend.xp.ones_like(backend.rows.steps)
         self._balance = Balance(columns, rows, columns, rows, 1.0)  # valid after scaling
         self.remember()
-        self._rate, self.epochs = 1.0, ByShare()
+        self._rate, self.epochs = 1.0, ByShare(backend.iteration_seconds)
         self._curvature = Curvature(backend)
         self._links: Links | None = None
         self._next_linking = FIRST_LINKING if backend.takes_chains else np.inf
