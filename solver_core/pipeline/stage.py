@@ -95,7 +95,8 @@ class Stage:
         if (is_slow or tiny) and referee.finish(point, self._budget.work):
             return True
         if not is_slow:
-            self._slow_reviews, self._at_floor_since = 0, math.inf
+            # One lucky point must not buy a hundred times the run so far.
+            self._slow_reviews, self._at_floor_since = max(self._slow_reviews - 1, 0), math.inf
             return False
         assessment = referee.consider(point())
         self._slow_reviews += 1

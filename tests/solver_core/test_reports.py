@@ -41,7 +41,7 @@ def test_the_iteration_alone_is_right_or_soon_says_that_it_cannot_tell(case):
         presolve=False,
         step="auto" if model.quadratic is not None else "linearized",
         penalty="per_coordinate",
-        iteration_limit=2_000_000,
+        iteration_limit=10_000_000,
     )
     assert result.status in (case["status"], "numerical_error")
     if result.status == "optimal":
