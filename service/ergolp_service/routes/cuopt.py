@@ -128,12 +128,17 @@ async def cuopt_delete(backend: TheBackend, job: TheJob) -> Response:
 async def cuopt_log(
     backend: TheBackend, job: TheJob, frombyte: Annotated[int, Query(ge=0, le=LARGEST_OFFSET)] = 0
 ) -> dict[str, Any]:
-    if (found := await backend.work(backend.jobs.follow, job.id, 0, None)) is None:
-        raise job_not_found(job.id)
+    async def log_from(offset: int) -> bytes:
+        if (found := await backend.work(backend.jobs.follow, job.id, offset, None)) is None:
+            raise job_not_found(job.id)
+        return found[1].log
+
     # The client carries its place over from its last request, so one that fits no line starts again.
-    log = found[1].log
-    is_line_start = frombyte == 0 or log[frombyte - 1 : frombyte] == b"\n"
-    return {"log": log[frombyte * is_line_start :].decode(errors="replace").splitlines(), "nbytes": len(log)}
+    if frombyte and (rest := await log_from(frombyte - 1)).startswith(b"\n"):
+        skipped, log = frombyte, rest[1:]
+    else:
+        skipped, log = 0, await log_from(0)
+    return {"log": [line.decode(errors="replace") for line in log.splitlines()], "nbytes": skipped + len(log)}
 
 
 @router.delete("/log/{id}")
