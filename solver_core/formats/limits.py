@@ -5,6 +5,9 @@ from dataclasses import dataclass, fields
 from solver_core.model.errors import ModelTooLargeError
 
 MOST_ENTRIES = 2**31 - 2  # Indices are 32 bits wide, whatever the limits say.
+# Any ratio passes up to the larger of these two sizes, since a model may open with millions of equal costs.
+RATIO_FREE_BYTES = 32 * 2**20
+ORDINARY_RATIO = 10
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,10 @@ class Limits:
         for field in fields(self):
             if (value := getattr(self, field.name)) < 1:
                 raise ValueError(f"{field.name} is {value}, but must be at least 1")
+
+    def allowed_by_ratio(self, consumed: int, packed: int) -> int:
+        """The bytes to which the first `consumed` of a compressed file's `packed` bytes may unpack."""
+        return max(RATIO_FREE_BYTES, ORDINARY_RATIO * packed, consumed * self.max_compression_ratio)
 
     def require_size(self, rows: int = 0, columns: int = 0, nonzeros: int = 0) -> None:
         for unit, count in (("rows", rows), ("columns", columns), ("nonzeros", nonzeros)):

@@ -11,16 +11,13 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
-from solver_core.formats.limits import Limits
+from solver_core.formats.limits import ORDINARY_RATIO, Limits
 from solver_core.formats.messages import quoted
 from solver_core.model.errors import ModelError, ModelTooLargeError
 
 CHUNK_BYTES = 2**20
 SIGNATURE_BYTES = 10
 MOST_LAYERS = 2  # A .gz in a .zip, or a .gz that a client has compressed again.
-# Any ratio passes up to the larger of these two sizes, since a model may open with millions of equal costs.
-RATIO_FREE_BYTES = 32 * 2**20
-ORDINARY_RATIO = 10
 XZ_MEMORY_BYTES = 256 * 2**20  # Four times what `xz -9` needs.
 
 _SIGNATURES = {
@@ -66,7 +63,7 @@ def _require_size(unpacked: int, consumed: int, packed: int, limits: Limits) -> 
             f"the model has more than {limits.max_unpacked_bytes:,} bytes when unpacked, "
             "the limit (max_unpacked_bytes)"
         )
-    if unpacked > max(RATIO_FREE_BYTES, ORDINARY_RATIO * packed, consumed * limits.max_compression_ratio):
+    if unpacked > limits.allowed_by_ratio(consumed, packed):
         raise ModelTooLargeError(
             f"the file unpacks to more than {limits.max_compression_ratio:,} times its size, "
             "the limit (max_compression_ratio)"

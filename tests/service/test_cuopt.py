@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from solver_core.formats.limits import RATIO_FREE_BYTES
 from tests.support.running_service import eventually, running_service
 from tests.support.service_models import ENDLESS
 
@@ -52,6 +53,16 @@ def test_it_solves_follows_the_log_and_tidies_up(open_service, open_api):
     assert solution["dual_solution"] == pytest.approx([0, 1.5, 1])
     assert sum("3 rows" in line for line in lines) == 1
     assert open_api.get(f"/v1/jobs/{answer['reqId']}").status_code == 404
+
+
+def test_the_log_goes_on_from_a_line_and_starts_again_from_anywhere_else(open_api):
+    job = open_api.ended({"id": post(open_api, json.dumps(WORKSHOP)).json()["reqId"]})
+    whole = open_api.part(job, "log").content
+    lines, second = whole.decode().splitlines(), whole.index(b"\n") + 1
+    rests = {0: lines, second: lines[1:], second + 1: lines, len(whole): [], len(whole) + 1: lines}
+    for start, rest in rests.items():
+        reply = open_api.get(f"/cuopt/log/{job['id']}", params={"frombyte": start})
+        assert reply.json() == {"log": rest, "nbytes": len(whole)}
 
 
 def test_arrays_row_types_and_settings(open_service, open_api):
@@ -145,6 +156,12 @@ def test_compressed_json_is_taken_and_pickle_is_not(open_service, open_api):
     assert "pickle" in post(open_api, pickle.dumps(WORKSHOP), "application/octet-stream").json()["error"]
     with pytest.raises(ValueError, match="pickle"):
         solved(open_service, {**WORKSHOP, "variable_names": np.array(["chairs", "tables"], object)})
+
+
+def test_a_body_that_unpacks_too_far_is_refused(open_api):
+    padded = json.dumps(WORKSHOP).encode().ljust(RATIO_FREE_BYTES + 1)
+    reply = post(open_api, zlib.compress(padded), "application/zlib")
+    assert (reply.status_code, "max_compression_ratio" in reply.json()["error"]) == (413, True)
 
 
 def test_with_keys_it_needs_one_or_an_owner(tmp_path):

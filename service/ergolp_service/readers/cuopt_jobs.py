@@ -14,9 +14,6 @@ from ergolp_service.readers.pool import QUICK_BYTES
 from solver_core.model.errors import ModelTooLargeError
 from solver_core.model.options import Options
 
-# No ratio of compression is refused below this size.
-ALWAYS_UNPACKED = 2**25
-
 
 def take_in(
     jobs: Jobs,
@@ -30,7 +27,7 @@ def take_in(
 ) -> dict[str, Any] | None:
     """As `intake.take_in`."""
     limits, body = jobs.database.settings.limits, Path(path).read_bytes()
-    allowed = min(limits.max_unpacked_bytes, max(limits.max_compression_ratio * len(body), ALWAYS_UNPACKED))
+    allowed = min(limits.max_unpacked_bytes, limits.allowed_by_ratio(len(body), len(body)))
     try:
         request = decoded(body, kind, min(allowed, QUICK_BYTES) if quick else allowed)
     except ModelTooLargeError:
