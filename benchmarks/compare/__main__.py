@@ -14,7 +14,7 @@ from benchmarks.compare.attempt import attempt
 from benchmarks.compare.cases import Case, cases_in
 from benchmarks.compare.entrants import DEFAULT_SOLVERS, ENTRANTS, OURS, find_entrant
 from benchmarks.compare.plot import draw_profile
-from benchmarks.compare.records import RecordFile, Settings
+from benchmarks.compare.records import Record, RecordFile, Settings
 from benchmarks.compare.scoring import DEFAULT_SLACK, Scores
 from benchmarks.families import FAMILIES, parse_recipe
 
@@ -35,13 +35,15 @@ def main(argv: list[str] | None = None) -> None:
     if not arguments.report_only:
         for solver in repeated:
             file.forget(solver, models)
+    kept = [record for record in file.read().values() if record.model in models]
+    if not arguments.report_only:
         _measure_missing(cases, chosen + repeated, settings, file, arguments)
 
     records = file.read()
     solvers = sorted({solver for solver, model in records if model in models}, key=_place_in_table)
     if not solvers:
         parser.error(f"{output} holds no records of these models with these threads, limit and tolerance")
-    _write_report(Scores(records, solvers, models, settings, arguments.slack, arguments.clock), output)
+    _write_report(Scores(records, solvers, models, settings, arguments.slack, arguments.clock), kept, output)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -118,13 +120,15 @@ def _place_in_table(solver: str) -> tuple[int, str]:
     return list(ENTRANTS).index(solver.partition(":")[0]), solver
 
 
-def _write_report(scores: Scores, output: Path) -> None:
+def _write_report(scores: Scores, kept: list[Record], output: Path) -> None:
     written = [output / "table.md"]
-    written[0].write_text(table.report(scores))
+    written[0].write_text(table.report(scores, kept))
     if scores.slowdowns():
         written += [output / "profile.svg", output / "profile.png"]
         draw_profile(scores, written[1:])
     print(f"\n{table.describe_run(scores)}\n\n{table.summary(scores)}\n")
+    if kept:
+        print(f"{table.describe_kept(kept)}\n")
     print("Wrote", ", ".join(map(str, written)))
 
 

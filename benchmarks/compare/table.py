@@ -1,6 +1,6 @@
 """The scores as Markdown."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from benchmarks.compare.entrants import find_entrant
 from benchmarks.compare.records import Record
@@ -19,13 +19,23 @@ def describe_run(scores: Scores) -> str:
     return f"{models}, {threads}, tolerance {settings.tolerance:g}, {settings.time_limit:g} s each{clock}"
 
 
+def describe_kept(kept: Sequence[Record]) -> str:
+    """A version's number does not tell whether the code, or the machine's speed, has changed meanwhile."""
+    if not kept:
+        return ""
+    return (
+        f"Solves kept from earlier calls: {len(kept)}, the first from {min(r.measured_at for r in kept)}. "
+        "For figures of one run, give a new --output."
+    )
+
+
 def summary(scores: Scores) -> str:
     """One row per solver. Ratios are to the first, over the models that both have tried or solved."""
     header = ["Solver", "Solved", "Inaccurate", "Mean s", "Ratio", "Mean s, trusting", "Iterations", "Ratio"]
     return _table(header, (_summary_row(scores, solver) for solver in scores.solvers))
 
 
-def report(scores: Scores) -> str:
+def report(scores: Scores, kept: Sequence[Record] = ()) -> str:
     first = find_entrant(scores.solvers[0]).title
     bar = scores.slack * scores.settings.tolerance
     legend = (
@@ -38,6 +48,7 @@ def report(scores: Scores) -> str:
         f"- Ratios are to {first}: of seconds on the models both tried, of iterations on those both solved."
     )
     parts = [f"{describe_run(scores)}.", summary(scores), legend, _versions(scores), _disturbed(scores)]
+    parts.append(describe_kept(kept))
     parts += ["Seconds (iterations) on each model, with the fastest in bold:", _by_model(scores)]
     return "\n\n".join(filter(None, parts)) + "\n"
 

@@ -46,6 +46,18 @@ def test_a_second_run_measures_only_what_is_missing_or_to_be_redone(run):
     assert [record["solver"] for record in run("--redo", "simplex")] == ["simplex"]
 
 
+def test_solves_kept_from_an_earlier_call_are_named(run, tmp_path, capsys):
+    def said():
+        return capsys.readouterr().out, (tmp_path / "out" / "table.md").read_text()
+
+    (first,) = run("--solvers", "simplex")
+    assert not any("earlier calls" in text for text in said())
+    run("--solvers", "simplex", "ipm")
+    assert all(f"earlier calls: 1, the first from {first['measured_at']}" in text for text in said())
+    run("--redo", "simplex", "ipm")
+    assert not any("earlier calls" in text for text in said())
+
+
 def test_xz_is_read_and_two_solves_may_run_at_once(run, tmp_path):
     (tmp_path / "packed.mps.xz").write_bytes(lzma.compress(WORKSHOP.read_bytes()))
     (tmp_path / "expected.csv").unlink()
