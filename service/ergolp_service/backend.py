@@ -15,6 +15,7 @@ from redis import RedisError
 from ergolp_jobstore.attempts import Attempts, Sweeper
 from ergolp_jobstore.database import Database
 from ergolp_jobstore.errors import StoreError
+from ergolp_jobstore.history import History
 from ergolp_jobstore.janitor import Janitor
 from ergolp_jobstore.jobs import Jobs
 from ergolp_jobstore.keys import Keys
@@ -60,6 +61,12 @@ class Backend:
     async def work(self, function: Callable[[*Arguments], Value], *arguments: *Arguments) -> Value:
         """Call something that uses the disk or the store, off the event loop."""
         return await asyncio.get_running_loop().run_in_executor(self._file_threads, function, *arguments)
+
+    async def history(self, job_id: str, log_offset: int | None, progress_after: int | None) -> History:
+        """As `Jobs.follow`, for a job that must exist."""
+        if (found := await self.work(self.jobs.follow, job_id, log_offset, progress_after)) is None:
+            raise job_not_found(job_id)
+        return found[1]
 
     async def await_end(self, job: JobRecord, seconds: float) -> JobRecord:
         """The job once it has ended, or as it is after so many seconds."""

@@ -11,7 +11,7 @@ from ergolp_service.accepting import accept
 from ergolp_service.access import TheCuoptCaller, job_seen_by
 from ergolp_service.backend import TheBackend
 from ergolp_service.cuopt.decoding import require_known
-from ergolp_service.problems import ProblemError, job_not_found, no_result
+from ergolp_service.problems import ProblemError, no_result
 from ergolp_service.routes.parameters import LARGEST_OFFSET
 from ergolp_service.routes.streaming import made_to_order
 
@@ -128,16 +128,11 @@ async def cuopt_delete(backend: TheBackend, job: TheJob) -> Response:
 async def cuopt_log(
     backend: TheBackend, job: TheJob, frombyte: Annotated[int, Query(ge=0, le=LARGEST_OFFSET)] = 0
 ) -> dict[str, Any]:
-    async def log_from(offset: int) -> bytes:
-        if (found := await backend.work(backend.jobs.follow, job.id, offset, None)) is None:
-            raise job_not_found(job.id)
-        return found[1].log
-
     # The client carries its place over from its last request, so one that fits no line starts again.
-    if frombyte and (rest := await log_from(frombyte - 1)).startswith(b"\n"):
+    if frombyte and (rest := (await backend.history(job.id, frombyte - 1, None)).log).startswith(b"\n"):
         skipped, log = frombyte, rest[1:]
     else:
-        skipped, log = 0, await log_from(0)
+        skipped, log = 0, (await backend.history(job.id, 0, None)).log
     return {"log": [line.decode(errors="replace") for line in log.splitlines()], "nbytes": skipped + len(log)}
 
 

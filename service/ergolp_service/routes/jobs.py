@@ -5,11 +5,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from fastapi.responses import PlainTextResponse
 
-from ergolp_jobstore.history import History
 from ergolp_jobstore.jobs import EVERYONE
 from ergolp_jobstore.records import State
 from ergolp_service.access import TheCaller, TheJob
-from ergolp_service.backend import Backend, TheBackend
+from ergolp_service.backend import TheBackend
 from ergolp_service.error_replies import documented
 from ergolp_service.problems import job_not_found
 from ergolp_service.routes.parameters import LARGEST_OFFSET, Limit, Wait
@@ -77,19 +76,11 @@ async def get_log(
     offset: Annotated[int, Query(ge=0, le=LARGEST_OFFSET, description="Bytes to skip.")] = 0,
 ) -> PlainTextResponse:
     """The solver's log, which grows while the job runs."""
-    return PlainTextResponse((await _history(backend, job.id, offset, None)).log)
+    return PlainTextResponse((await backend.history(job.id, offset, None)).log)
 
 
 @router.get("/{id}/progress", summary="Get the progress so far", responses=documented(404, 409))
 async def get_progress(backend: TheBackend, job: TheJob) -> ProgressHistory:
     """It is kept after the job ends. A new attempt counts its iterations from zero."""
-    history = await _history(backend, job.id, None, 0)
+    history = await backend.history(job.id, None, 0)
     return ProgressHistory(progress=[point["progress"] for point in history.points])
-
-
-async def _history(
-    backend: Backend, job_id: str, log_offset: int | None, progress_after: int | None
-) -> History:
-    if (found := await backend.work(backend.jobs.follow, job_id, log_offset, progress_after)) is None:
-        raise job_not_found(job_id)
-    return found[1]
