@@ -32,12 +32,12 @@ def main(argv: list[str] | None = None) -> None:
     output = arguments.output or Path("benchmark-results", name)
     settings = Settings(arguments.threads, arguments.time_limit, arguments.tolerance)
     file, models = RecordFile(output / "records.jsonl", settings), [case.name for case in cases]
-    if not arguments.report_only:
-        for solver in repeated:
-            file.forget(solver, models)
+    if arguments.report_only:
+        chosen, repeated = [], []
+    for solver in repeated:
+        file.forget(solver, models)
     kept = [record for record in file.read().values() if record.model in models]
-    if not arguments.report_only:
-        _measure_missing(cases, chosen + repeated, settings, file, arguments)
+    _measure_missing(cases, chosen + repeated, settings, file, arguments)
 
     records = file.read()
     solvers = sorted({solver for solver, model in records if model in models}, key=_place_in_table)
